@@ -1,0 +1,17 @@
+import pytest
+import torch
+
+from segmenter.lattice import use_backend
+
+GPU = torch.cuda.is_available()
+PLACES = [("torch", "cpu"), ("numba", "cpu")] + ([("torch", "cuda"), ("triton", "cuda")] if GPU else [("triton", "cpu")])
+
+
+@pytest.fixture(params=PLACES, ids="-".join)
+def device(request):
+    """Runs a test once on each back end. Without a GPU, Triton runs in its interpreter."""
+    backend, device = request.param
+    if backend == "triton":
+        pytest.importorskip("triton")
+    with use_backend(backend):
+        yield device
