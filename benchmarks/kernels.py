@@ -20,7 +20,7 @@ from segmenter.lattice import Graph, Lattice, log_partition, mbe_loss, viterbi
 
 SHAPES = [(32, 600, 121), (32, 1000, 301), (8, 4000, 1201)]  # batch, frames, states
 COLUMNS = 150
-ROUNDS = 9
+ROUNDS, BURST = 5, 0.2
 
 
 def branching_graph(columns: np.ndarray) -> Graph:
@@ -73,12 +73,14 @@ def contenders(batch: int, frames: int, states: int, device: str) -> dict[str, C
 
 
 def seconds(call: Callable[[], object], device: str) -> float:
-    time.sleep(0.05)  # lets the previous contender's threads stop spinning
-    start = time.perf_counter()
-    call()
-    if device != "cpu":
-        torch.cuda.synchronize()
-    return time.perf_counter() - start
+    """The mean over calls made back to back, as in a corpus run, for at least BURST seconds."""
+    start, calls = time.perf_counter(), 0
+    while time.perf_counter() - start < BURST:
+        call()
+        calls += 1
+        if device != "cpu":
+            torch.cuda.synchronize()
+    return (time.perf_counter() - start) / calls
 
 
 def median_times(calls: dict[str, Callable[[], object]], device: str, threads: int) -> dict[str, float]:

@@ -4,7 +4,9 @@ import torch
 from segmenter.lattice import use_backend
 
 GPU = torch.cuda.is_available()
-PLACES = [("torch", "cpu"), ("numba", "cpu")] + ([("torch", "cuda"), ("triton", "cuda")] if GPU else [("triton", "cpu")])
+PLACES = [("torch", "cpu"), ("numba", "cpu")] + (
+    [("torch", "cuda"), ("triton", "cuda")] if GPU else [("triton", "cpu")]
+)
 
 
 @pytest.fixture(params=PLACES, ids="-".join)

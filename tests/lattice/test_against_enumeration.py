@@ -69,7 +69,9 @@ def test_viterbi_finds_the_best_path(case):
 
 
 def test_log_partition_sums_all_paths(case):
-    wanted = [torch.stack([p.score for p in paths]).logsumexp(0) if paths else filled(value=-np.inf) for paths in case.paths]
+    wanted = [
+        torch.stack([p.score for p in paths]).logsumexp(0) if paths else filled(value=-np.inf) for paths in case.paths
+    ]
     case.assert_matches(engine.log_partition(*case.arguments), torch.stack(wanted))
     with torch.no_grad():
         assert_close(engine.log_partition(*case.arguments).cpu(), torch.stack(wanted))
@@ -116,6 +118,8 @@ def test_mbe_loss_is_the_mean_boundary_error_of_scaled_paths(case):
         crossed = enumerate(case.graphs[b].boundaries[path.arcs], 1)
         return np.nansum([abs(t - references[b, boundary]) for t, boundary in crossed if boundary >= 0])
 
-    case.paths = [[rescored(graph, path) for path in paths] for graph, paths in zip(case.graphs, case.paths, strict=True)]
+    case.paths = [
+        [rescored(graph, path) for path in paths] for graph, paths in zip(case.graphs, case.paths, strict=True)
+    ]
     found = engine.mbe_loss(*case.arguments, torch.tensor(references), scale=scale)
     case.assert_matches(found, case.means(error, filled(value=np.inf)))

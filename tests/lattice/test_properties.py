@@ -62,7 +62,9 @@ def test_threads_do_not_change_results():
 
 
 @pytest.mark.parametrize("backend", ["torch", "numba"])
-@pytest.mark.parametrize("name", ["log_partition", "state_posteriors", "arc_posteriors", "boundary_posteriors", "expected_cost"])
+@pytest.mark.parametrize(
+    "name", ["log_partition", "state_posteriors", "arc_posteriors", "boundary_posteriors", "expected_cost"]
+)
 def test_gradients_match_finite_differences(name, backend):
     rng = np.random.default_rng(1)
     lattice = Lattice.from_graphs([Graph(**vars(word_graph(rng, n, 30)) | {"windows": None}) for n in (4, 3)])

@@ -1,4 +1,4 @@
-"""The Numba kernels for one item of a batch.
+"""The Numba kernels. Each thread takes the next item of a shared queue until none is left.
 
 Running sums are float64 whatever the scores are, which keeps them precise over any length without a pass to
 renormalise. They live in two rows that swap roles each frame; each row follows a vector of log zeros, which state 0
@@ -10,15 +10,44 @@ from __future__ import annotations
 
 import numpy as np
 
-from segmenter.lattice.backends.cpu_layout import Array, Item, aligned, filled, kernel, lay_out, tied_arcs
+from segmenter.lattice.backends.cpu_layout import Array, Batch, aligned, filled, kernel, lay_out, tied_arcs
 from segmenter.lattice.backends.cpu_math import merge, merge_one, shares, split
-from segmenter.lattice.backends.simd import LANES, bits, cast, load, store, transpose, where
+from segmenter.lattice.backends.simd import LANES, bits, cast, load, store, take_ticket, transpose, where
 
 ALL_LANES = 2**LANES - 1
 
 
 @kernel
-def _gather_tile(scores: Array, width: int, t: int, columns: Array, lo: int, hi: int, by_column: Array, tile: Array) -> None:
+def best_paths(batch: Batch, queue: Array, taken: Array, paths: Array, scores: Array) -> None:
+    for _ in range(len(queue)):
+        ticket = take_ticket(taken)
+        if ticket >= len(queue):
+            break
+        b = queue[ticket]
+        scores[b] = _best_path(batch, b, paths[b])
+
+
+@kernel
+def sweeps(
+    batch: Batch, queue: Array, taken: Array, backward: bool, with_cost: bool, negligible: float,
+    costs: Array, cost_states: Array, cost_arcs: Array, table: Array, table_states: Array, table_arcs: Array,
+    counts: Array, totals: Array, expected: Array,
+) -> None:  # fmt: skip
+    for _ in range(len(queue)):
+        ticket = take_ticket(taken)
+        if ticket >= len(queue):
+            break
+        b = queue[ticket]
+        totals[b], expected[b] = _forward_backward(
+            batch, b, backward, with_cost, negligible,
+            costs[b], cost_states[b], cost_arcs[b], table[b], table_states[b], table_arcs[b], counts[b],
+        )  # fmt: skip
+
+
+@kernel
+def _gather_tile(
+    scores: Array, width: int, t: int, columns: Array, lo: int, hi: int, by_column: Array, tile: Array
+) -> None:
     """tile[u, s] = scores[t + u, columns[s]] for LANES frames. Two transposes beat gather instructions."""
     source, start = scores, t * width
     if start + (width + 1) * LANES > len(scores):
@@ -37,20 +66,20 @@ def _gather_tile(scores: Array, width: int, t: int, columns: Array, lo: int, hi:
 
 
 @kernel
-def best_path(item: Item, path: Array) -> float:
+def _best_path(batch: Batch, b: int, path: Array) -> float:
     """Fills `path` and returns its score."""
-    graph = lay_out(item)
+    graph = lay_out(batch, b)
     states, columns, initial, final, before, after, low, high, slots, weights, sources, targets, first_jump = graph[:13]
-    cell_offsets, jump_offsets, frames, scores = graph.cell_offsets, graph.jump_offsets, len(low), item.scores
-    scored, scored_columns, first_scored = tied_arcs(item, slots, states, item.arc_columns)
+    cell_offsets, jump_offsets, frames, scores = graph.cell_offsets, graph.jump_offsets, len(low), batch.scores[b]
+    scored, scored_columns, first_scored = tied_arcs(batch, b, slots, states, batch.arc_columns[b])
     stepped, jumped = np.empty(cell_offsets[frames] // LANES, np.uint16), np.empty(jump_offsets[frames], np.bool_)
     static, alpha = weights.copy(), filled(2 * (LANES + states), -np.inf)
-    by_column, tile = aligned((item.width + LANES) * LANES, scores.dtype), aligned(LANES * states, scores.dtype)
+    by_column, tile = aligned((batch.width + LANES) * LANES, scores.dtype), aligned(LANES * states, scores.dtype)
     now, last, clean, finite = LANES, 2 * LANES + states, _below_infinity(static), ALL_LANES
     for t in range(frames):
-        now, last, lo, hi, row = last, now, low[t], high[t], t * item.width
+        now, last, lo, hi, row = last, now, low[t], high[t], t * batch.width
         if t % LANES == 0:
-            _gather_tile(scores, item.width, t, columns, lo, high[min(t + LANES, frames) - 1], by_column, tile)
+            _gather_tile(scores, batch.width, t, columns, lo, high[min(t + LANES, frames) - 1], by_column, tile)
         for s in range(low[max(t - 2, 0)], lo, LANES):
             store(alpha, now + s, -np.inf)
         for k in range(first_scored[lo], first_scored[hi if t else lo]):
@@ -97,10 +126,12 @@ def _below_infinity(values: Array) -> bool:
 
 
 @kernel
-def forward_backward(
-    item: Item,
+def _forward_backward(
+    batch: Batch,
+    b: int,
     backward: bool,
     with_cost: bool,
+    negligible: float,
     costs: Array,
     cost_states: Array,
     cost_arcs: Array,
@@ -108,30 +139,32 @@ def forward_backward(
     table_states: Array,
     table_arcs: Array,
     counts: Array,
-    negligible: float,
 ) -> tuple[float, float]:
     """Returns the log partition and the expected cost; adds to `table` and `counts` as `Sweep` describes."""
-    graph = lay_out(item)
+    graph = lay_out(batch, b)
     states, columns, initial, final, before, after, low, high, slots, weights, sources, targets, first_jump = graph[:13]
-    cell_offsets, jump_offsets, frames, scores = graph.cell_offsets, graph.jump_offsets, len(low), item.scores
-    scored, scored_columns, first_scored = tied_arcs(item, slots, states, item.arc_columns)
-    priced, priced_columns, first_priced = tied_arcs(item, slots, states, cost_arcs)
+    cell_offsets, jump_offsets, frames, scores = graph.cell_offsets, graph.jump_offsets, len(low), batch.scores[b]
+    scored, scored_columns, first_scored = tied_arcs(batch, b, slots, states, batch.arc_columns[b])
+    priced, priced_columns, first_priced = tied_arcs(batch, b, slots, states, cost_arcs)
     if not backward:  # every frame reuses one row
         cell_offsets[:], jump_offsets[:] = 0, 0
     cells, jumps = cell_offsets[frames] + states, jump_offsets[frames] + first_jump[states]
     stored, jump_stored = aligned(cells, scores.dtype), np.empty(jumps)
     leads, jump_leads = aligned(cells if with_cost else 0, scores.dtype), np.empty(jumps if with_cost else 0)
     static, alpha = weights.copy(), filled(2 * (LANES + states), -np.inf)
-    prices, paid = filled(len(static), 0.0), filled(len(alpha), 0.0)  # paid = E[cost so far | state], laid out like alpha
-    real_states = len(item.columns)
+    prices, paid = (
+        filled(len(static), 0.0),
+        filled(len(alpha), 0.0),
+    )  # paid = E[cost so far | state], laid out like alpha
+    real_states = batch.num_states[b]
     states_priced = with_cost and cost_states[0] >= 0
-    by_column, tile = aligned((item.width + LANES) * LANES, scores.dtype), aligned(LANES * states, scores.dtype)
+    by_column, tile = aligned((batch.width + LANES) * LANES, scores.dtype), aligned(LANES * states, scores.dtype)
     now, last, clean, finite = LANES, 2 * LANES + states, _below_infinity(static), ALL_LANES
     for t in range(frames):
-        now, last, lo, hi, row = last, now, low[t], high[t], t * item.width
+        now, last, lo, hi, row = last, now, low[t], high[t], t * batch.width
         cell, cost_row = cell_offsets[t] - lo, np.uint64(min(t, len(costs) - 1))
         if t % LANES == 0:
-            _gather_tile(scores, item.width, t, columns, lo, high[min(t + LANES, frames) - 1], by_column, tile)
+            _gather_tile(scores, batch.width, t, columns, lo, high[min(t + LANES, frames) - 1], by_column, tile)
         for s in range(low[max(t - 2, 0)], lo, LANES):
             store(alpha, now + s, -np.inf)
         for k in range(first_scored[lo], first_scored[hi if t else lo]):
@@ -186,7 +219,7 @@ def forward_backward(
     for s in range(lo, hi):
         moment[LANES + s] = mass[LANES + s] * (paid[now + s] - expected)
 
-    written, written_columns, first_written = tied_arcs(item, slots, states, table_arcs)
+    written, written_columns, first_written = tied_arcs(batch, b, slots, states, table_arcs)
     flow, flow_moment, summed = filled(len(static), 0.0), filled(len(static), 0.0), filled(len(static), 0.0)
     state_result, arc_result = (moment, flow_moment) if with_cost else (mass, flow)
     for t in range(frames - 1, -1, -1):
@@ -233,5 +266,5 @@ def forward_backward(
             reach = min(reach, sources[j])
         lo, hi = max(reach // LANES * LANES, low[t - 1]), min(hi, high[t - 1])
     for place in range(len(slots)):
-        counts[item.order[place]] = summed[slots[place]]
+        counts[batch.order[b, place]] = summed[slots[place]]
     return peak + np.log(norm), expected

@@ -1,4 +1,4 @@
-"""Arranges one item for the CPU kernels.
+"""Arranges one item of a batch for the CPU kernels.
 
 A state's first self-loop and first arc from its neighbour sit in dense rows, so that plain chains run as shifted
 SIMD loops. Every other arc is a "jump", merged in by a scalar loop. An arc's slot is s if it stays in state s,
@@ -22,11 +22,14 @@ Array = np.ndarray
 kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 
-class Item(NamedTuple):
-    """One graph's rows of a `Problem` and a `Band`."""
+class Batch(NamedTuple):
+    """The arrays of a `Problem` and its `Band`."""
 
-    scores: Array  # flat
+    scores: Array  # [batch, frames * width]
     width: int
+    lengths: Array
+    num_states: Array
+    num_arcs: Array
     columns: Array
     initial: Array
     final: Array
@@ -50,7 +53,7 @@ class Layout(NamedTuple):
     after: Array
     low: Array
     high: Array
-    slots: Array  # of the arcs in `item.order`
+    slots: Array  # of the arcs in the order of `Batch.order`
     weights: Array  # by slot
     jump_sources: Array
     jump_targets: Array
@@ -76,21 +79,24 @@ def filled(size: int, value: float) -> Array:
 
 
 @kernel
-def lay_out(item: Item) -> Layout:
-    frames, arcs = len(item.low), len(item.order)
-    states = -(-len(item.columns) // LANES) * LANES
+def lay_out(batch: Batch, b: int) -> Layout:
+    frames, arcs = batch.lengths[b], batch.num_arcs[b]
+    states = -(-batch.num_states[b] // LANES) * LANES
     columns, before, after = aligned(states, np.int32), aligned(states, np.int32), aligned(states, np.int32)
     initial, final, first_jump = np.empty(states), np.empty(states), np.zeros(states + 1, np.int64)
     for s in range(states):
-        real = min(s, len(item.columns) - 1)
-        columns[s], initial[s], final[s] = item.columns[real], item.initial[real], item.final[real]
-        before[s], after[s] = min(item.starts[real], frames) - 1, min(item.stops[real], frames) if s == real else 0
+        real = min(s, batch.num_states[b] - 1)
+        columns[s], initial[s], final[s] = batch.columns[b, real], batch.initial[b, real], batch.final[b, real]
+        before[s], after[s] = (
+            min(batch.starts[b, real], frames) - 1,
+            min(batch.stops[b, real], frames) if s == real else 0,
+        )
     slots, weights = np.empty(arcs, np.int64), filled(2 * states + 1 + arcs, -np.inf)
     sources, targets = np.empty(arcs, np.int64), np.empty(arcs, np.int64)
     jumps, previous = 0, -1
     for place in range(arcs):
-        arc = item.order[place]
-        source, target = item.sources[arc], item.targets[arc]
+        arc = batch.order[b, place]
+        source, target = batch.sources[b, arc], batch.targets[b, arc]
         slots[place] = (target - source) * states + target
         if target - source > 1 or slots[place] == previous:
             slots[place] = 2 * states + 1 + jumps
@@ -99,13 +105,13 @@ def lay_out(item: Item) -> Layout:
             jumps += 1
         else:
             previous = slots[place]
-        weights[slots[place]] = item.weights[arc]
+        weights[slots[place]] = batch.weights[b, arc]
     for s in range(states):
         first_jump[s + 1] += first_jump[s]
     low, high = np.empty(frames, np.int64), np.empty(frames, np.int64)
     cell_offsets, jump_offsets = np.zeros(frames + 1, np.int64), np.zeros(frames + 1, np.int64)
     for t in range(frames):
-        low[t], high[t] = item.low[t] // LANES * LANES, -(-item.high[t] // LANES) * LANES
+        low[t], high[t] = batch.low[b, t] // LANES * LANES, -(-batch.high[b, t] // LANES) * LANES
         cell_offsets[t + 1] = cell_offsets[t] + high[t] - low[t]
         jump_offsets[t + 1] = jump_offsets[t] + first_jump[high[t]] - first_jump[low[t]]
     return Layout(
@@ -115,16 +121,16 @@ def lay_out(item: Item) -> Layout:
 
 
 @kernel
-def tied_arcs(item: Item, slots: Array, states: int, ties: Array) -> tuple[Array, Array, Array]:
+def tied_arcs(batch: Batch, b: int, slots: Array, states: int, ties: Array) -> tuple[Array, Array, Array]:
     """The slots and table columns of the arcs that a readout ties, and the first of them for each target."""
     tied, columns = np.empty(len(slots), np.uint32), np.empty(len(slots), np.uint32)
     first = np.zeros(states + 1, np.uint64)  # unsigned indices spare Numba's test for negative ones
     count = 0
     for place in range(len(slots)):
-        arc = item.order[place]
+        arc = batch.order[b, place]
         if ties[arc] >= 0:
             tied[count], columns[count] = slots[place], ties[arc]
-            first[item.targets[arc] + 1] += np.uint64(1)
+            first[batch.targets[b, arc] + 1] += np.uint64(1)
             count += 1
     for s in range(states):
         first[s + 1] += first[s]

@@ -48,7 +48,9 @@ def sweep(problem: Problem, readout: Readout | None, cost: Cost | None) -> Sweep
     expected = (posterior * paid).sum(1)
     counts = torch.zeros_like(result.counts, dtype=torch.float64)
     if readout is not None:
-        masses, moments = (torch.stack([row, row], dim=1) for row in (posterior, posterior * (paid - expected[:, None])))
+        masses, moments = (
+            torch.stack([row, row], dim=1) for row in (posterior, posterior * (paid - expected[:, None]))
+        )
         items, slots, states = np.nonzero(graphs.incoming != NONE)
         arc_slots = np.zeros_like(graphs.targets)
         arc_slots[items, graphs.incoming[items, slots, states]] = slots

@@ -216,7 +216,9 @@ def backward(
                 flow = share * tl.load(masses + later + target, live, 0.0)
                 mass += flow
                 if COST:
-                    flow = share * tl.load(moments + later + target, live, 0.0) + flow * tl.load(leads + cell, live, 0.0)
+                    flow = share * tl.load(moments + later + target, live, 0.0) + flow * tl.load(
+                        leads + cell, live, 0.0
+                    )
                     moment += flow
                 _write(table + (frame + 1) * table_width, table_arcs + arc, flow, live)
                 tl.atomic_add(counts + arc, flow, mask=live & (flow != 0), sem="relaxed")

@@ -85,7 +85,10 @@ def transpose(typing: Any, source: Any, start: Any, offsets: Any, target: Any, p
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         kind = context.get_value_type(Lanes(source.dtype)).as_pointer()
-        reading, writing = _address(context, builder, source, *arguments[:2]), _address(context, builder, target, *arguments[3:5])
+        reading, writing = (
+            _address(context, builder, source, *arguments[:2]),
+            _address(context, builder, target, *arguments[3:5]),
+        )
         shifts = [builder.sext(builder.extract_element(arguments[2], _INT(i)), ir.IntType(64)) for i in range(LANES)]
         rows = [builder.load(builder.bitcast(builder.gep(reading, [shift]), kind), align=1) for shift in shifts]
         half = LANES // 2
@@ -97,6 +100,17 @@ def transpose(typing: Any, source: Any, start: Any, offsets: Any, target: Any, p
             writing = builder.gep(writing, [arguments[5]])
 
     return types.void(source, types.intp, offsets, target, types.intp, types.intp), emit
+
+
+@intrinsic
+def take_ticket(typing: Any, counter: Any) -> Typed:
+    """Adds one to counter[0] atomically, and returns what it held."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, counter, arguments[0], _INT(0))
+        return builder.atomic_rmw("add", address, ir.IntType(64)(1), "monotonic")
+
+    return types.int64(counter), emit
 
 
 @intrinsic

@@ -1,0 +1,6 @@
+defaults: [common, _self_]
+
+reference: ???
+alignments: ???
+output: null
+match: auto

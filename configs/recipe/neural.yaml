@@ -1,0 +1,34 @@
+# A neural scorer, on state targets and then on the MBE loss.
+_target_: segmenter.training.NeuralRecipe
+features:
+  _target_: segmenter.acoustic.FrontEnd
+  sample_rate: 16000
+  width: 0.02
+  shift: 0.005
+  fine_width: 0.008
+  mels: 32
+  low_hz: 20.0
+  high_hz: 7600.0
+  cepstra: 0
+  energy: true
+  deltas: 0
+  preemphasis: 0.97
+  normalise: variance
+states: 3
+phone_states: {}
+skips: false
+scale: 0.3
+network:
+  _target_: segmenter.acoustic.ConvNetwork
+  _partial_: true
+boundary_scores: true
+steps: 800
+batch_size: 4
+learning_rate: 0.004
+mbe_start: 0.2
+mbe_weight: 0.2
+augmentation:
+  _target_: segmenter.training.Augmentation
+  speed: 0.15
+  noise: 0.3
+  mask: 0.2

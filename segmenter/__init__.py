@@ -1,0 +1,25 @@
+"""Finds where each word and phone of a transcript begins and ends in speech."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from segmenter.corpus.records import Alignment, Boundary, Interval
+from segmenter.errors import InputError, UsageError
+
+if TYPE_CHECKING:
+    from segmenter.alignment.aligner import Aligner
+    from segmenter.alignment.corpus_run import align_corpus
+    from segmenter.alignment.phone_lattice import PhoneLattice
+
+__all__ = ["Aligner", "Alignment", "Boundary", "InputError", "Interval", "PhoneLattice", "UsageError", "align_corpus"]
+
+_LATE = {"Aligner": "aligner", "align_corpus": "corpus_run", "PhoneLattice": "phone_lattice"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports torch only when it is needed, so that `--help` and a wrong call answer at once."""
+    if name not in _LATE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"segmenter.alignment.{_LATE[name]}"), name)

@@ -1,0 +1,146 @@
+"""Batched features, and the one place that converts between frames and seconds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import max_pool1d
+from torch.nn.utils.rnn import pad_sequence
+from torchaudio import functional
+
+from segmenter.errors import UsageError, require_at_least, require_choice
+
+Time = TypeVar("Time", float, np.ndarray, Tensor)
+
+DYNAMIC_RANGE = 1e-9  # energies are floored this far below the utterance's peak
+QUIET_SHARE = 0.05  # of the frames; their mean spectrum stands in for digital silence
+QUIET_CEILING = 1e-4  # that stand-in is at least this far below the loudest frame
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """By default Kuo and Wang's 39 features: 12 MFCCs and log energy with first and second differences.
+
+    Frame t stands for the time from t * shift to (t + 1) * shift, and its window is centred on that span. So a
+    phone whose first frame is t starts at exactly t * shift.
+
+    Attributes:
+        width: of the window, in seconds.
+        fine_width: adds the features of a second window of this width.
+        cepstra: how many MFCCs to keep; 0 keeps the log mel energies themselves.
+        deltas: how many orders of differences to add.
+        normalise: over each utterance: `variance` (and mean), `mean` or `none`.
+    """
+
+    sample_rate: int = 16_000
+    width: float = 0.02
+    shift: float = 0.005
+    fine_width: float | None = None
+    mels: int = 26
+    low_hz: float = 20.0
+    high_hz: float = 7600.0
+    cepstra: int = 12
+    energy: bool = True
+    deltas: int = 2
+    preemphasis: float = 0.97
+    normalise: str = "variance"
+
+    def __post_init__(self) -> None:
+        require_at_least(1, sample_rate=self.sample_rate, mels=self.mels)
+        require_at_least(0, cepstra=self.cepstra, deltas=self.deltas)
+        require_at_least(0.0, low_hz=self.low_hz, high_hz=self.high_hz, preemphasis=self.preemphasis)
+        require_at_least(0.001, shift=self.shift)
+        require_at_least(float(self.shift), width=self.width, fine_width=self.fine_width or self.width)
+        require_choice("normalise", self.normalise, ("variance", "mean", "none"))
+        if self.cepstra >= self.mels or self.low_hz >= min(self.high_hz, self.sample_rate / 2):
+            raise UsageError("features need fewer cepstra than mels, and low_hz below high_hz and half the sample rate")
+
+    @property
+    def hop(self) -> int:
+        return round(self.shift * self.sample_rate)
+
+    @property
+    def size(self) -> int:
+        return ((self.cepstra or self.mels) + self.energy) * (1 + self.deltas) * (2 if self.fine_width else 1)
+
+    def count_frames(self, samples: int) -> int:
+        return max(samples // self.hop, 1)
+
+    def to_seconds(self, frames: Time) -> Time:
+        return frames * self.hop / self.sample_rate
+
+    def to_frames(self, seconds: Time) -> Time:
+        return seconds * self.sample_rate / self.hop
+
+    def __call__(self, waveforms: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+        """Features [batch, frames, size] on the waveforms' device, and lengths [batch] on the host."""
+        lengths = torch.tensor([self.count_frames(len(waveform)) for waveform in waveforms])
+        counts = lengths.to(waveforms[0].device)[:, None]
+        frames = torch.arange(max(self.count_frames(len(waveform)) for waveform in waveforms), device=counts.device)
+        inside = frames < counts
+        widths = [self.width, self.fine_width] if self.fine_width else [self.width]
+        statics, alive = zip(*(self._statics(waveforms, width, inside) for width in widths), strict=True)
+        orders = [torch.cat(statics, dim=2)]
+        held = torch.minimum(frames, counts - 1)[..., None].expand_as(orders[0])  # padding repeats the last frame
+        for _ in range(self.deltas):
+            orders.append(functional.compute_deltas(orders[-1].gather(1, held).mT).mT)
+        features = torch.cat(orders, dim=2)
+        weights = (alive[0] / alive[0].sum(1, keepdim=True).clamp(min=1))[:, None]
+        if self.normalise != "none":
+            features = features - weights @ features
+        if self.normalise == "variance":
+            features = features * (weights @ features.square() + 1e-8).rsqrt()
+        return features * inside[..., None], lengths
+
+    def _statics(self, waveforms: Sequence[Tensor], width: float, inside: Tensor) -> tuple[Tensor, Tensor]:
+        """Features without differences, and which frames are clear of padding and digital silence."""
+        margin = round((width * self.sample_rate - self.hop) / 2)
+        size, frames = self.hop + 2 * margin, inside.shape[1]
+        padded = pad_sequence(
+            [_mirrored(w - w.mean(), margin + 1, margin + self.hop) for w in waveforms], batch_first=True
+        )
+        signal = functional.preemphasis(padded, self.preemphasis)[:, 1:]
+        fft_size = max(1 << (size - 1).bit_length(), 256)
+        window = torch.hamming_window(size, periodic=False, device=signal.device)
+        spectrum = torch.fft.rfft(signal.unfold(1, size, self.hop)[:, :frames] * window, fft_size)
+        power = spectrum.real.square().addcmul_(spectrum.imag, spectrum.imag)
+        energies = power @ _filters(self, fft_size).to(signal.device)
+        flat = padded.diff().unfold(1, size, self.hop)[:, :frames]
+        energies, alive = _fill_digital_silence(energies, flat.amax(2) - flat.amin(2) < 1e-7, inside, size // self.hop)
+        logs = (energies + DYNAMIC_RANGE * (energies * inside[..., None]).amax((1, 2), keepdim=True) + 1e-30).log()
+        mels, energy = logs[..., :-1], logs[..., -1:]
+        if self.cepstra:
+            mels = mels @ functional.create_dct(self.cepstra + 1, self.mels, "ortho")[:, 1:].to(logs.device)
+        return torch.cat([mels, energy], dim=2) if self.energy else mels, alive
+
+
+@cache
+def _filters(front_end: FrontEnd, fft_size: int) -> Tensor:
+    """[bins, mels + 1]: the mel filters, then a flat one over the same band for energy."""
+    rate, bins = front_end.sample_rate, fft_size // 2 + 1
+    mels = functional.melscale_fbanks(bins, front_end.low_hz, min(front_end.high_hz, rate / 2), front_end.mels, rate)
+    return torch.cat([mels, mels.sum(1, keepdim=True)], dim=1)
+
+
+def _mirrored(samples: Tensor, before: int, after: int) -> Tensor:
+    head, tail = samples[:before].flip(0), samples[-after:].flip(0)
+    return torch.cat([head.new_zeros(before - len(head)), head, samples, tail, tail.new_zeros(after - len(tail))])
+
+
+def _fill_digital_silence(energies: Tensor, dead: Tensor, inside: Tensor, reach: int) -> tuple[Tensor, Tensor]:
+    """Raises digital silence to the recording's own noise floor, so that it scores like any other pause."""
+    near = max_pool1d((dead & inside).float()[:, None], 2 * reach + 1, 1, reach)[:, 0] > 0
+    alive = inside & ~near
+    level = energies[..., -1]
+    rank = (QUIET_SHARE * alive.sum(1, keepdim=True)).long()
+    quiet = (alive & (level <= torch.where(alive, level, torch.inf).sort(1).values.gather(1, rank))).float()
+    floor = (quiet / quiet.sum(1, keepdim=True).clamp(min=1))[:, None] @ energies
+    ceiling = QUIET_CEILING * (level * inside).amax(1)[:, None, None]
+    floor = floor * (ceiling / (floor[..., -1:] + 1e-30)).clamp(max=1)
+    return torch.where(near[..., None], torch.maximum(energies, floor), energies), alive

@@ -1,0 +1,1 @@
+"""From a transcript and audio to times."""

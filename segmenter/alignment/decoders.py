@@ -1,0 +1,110 @@
+"""From scores to boundary times, in two passes.
+
+The first settles which phones were spoken: the best path through the variants and optional pauses. The second
+places the boundaries of that one sequence. Kuo and Wang's eq. 28 is a sum of one absolute error a boundary, and each
+term is least at the median of that boundary's posterior. On every path boundary n + 1 follows boundary n by at least
+a phone's minimum length, so the medians do too: they are in order and need no search.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from segmenter.acoustic.model import AcousticModel
+from segmenter.alignment.graphs import PhoneGraph
+from segmenter.alignment.trellis import Trellis, boundary_ranges
+from segmenter.lattice import boundary_posteriors, viterbi
+from segmenter.lattice.structure import pad_rows
+
+DECODERS = ("mbe", "viterbi")
+MARGIN = 0.3  # seconds that the second pass may move a boundary; it keeps that pass linear in the length
+LEVELS = (0.05, 0.5, 0.95)
+
+
+class Settled(NamedTuple):
+    """The phones on the best path."""
+
+    phones: list[str]
+    words: list[int]
+    times: np.ndarray  # [phones - 1], seconds
+    fits: np.ndarray  # [phones]
+
+
+class Marks(NamedTuple):
+    """One estimate of each boundary, in seconds. All NaN where the model found no path."""
+
+    times: np.ndarray
+    spreads: np.ndarray
+    below: np.ndarray  # from the time down to the 5% quantile
+    above: np.ndarray  # and up to the 95% quantile
+
+
+def settle(
+    model: AcousticModel, encoded: Tensor, lengths: Tensor, graphs: Sequence[PhoneGraph]
+) -> list[Settled | None]:
+    trellis = Trellis.build(model, graphs)
+    scores = trellis.scores(model, encoded)
+    paths = viterbi(scores, lengths, trellis.weighted(model)).states
+    local = torch.from_numpy(pad_rows([item.local for item in trellis.items], 0)).to(paths.device)
+    along = scores.gather(2, local.gather(1, paths.clamp(min=0))[..., None])[..., 0]
+    ratios = (along - model.best_scores(encoded)).clamp(max=0)
+    results: list[Settled | None] = []
+    for graph, item, path, ratio in zip(graphs, trellis.items, paths.cpu().numpy(), ratios.cpu().numpy(), strict=True):
+        nodes = item.nodes[path[path >= 0]]
+        if not len(nodes):
+            results.append(None)
+            continue
+        starts = np.flatnonzero(np.diff(nodes, prepend=-1))
+        fits = np.add.reduceat(ratio[: len(nodes)], starts) / np.diff(starts, append=len(nodes))
+        phones, words = ([row[node] for node in nodes[starts]] for row in (graph.phones, graph.words))
+        results.append(Settled(phones, words, model.front_end.to_seconds(starts[1:]), fits))
+    return results
+
+
+def place(
+    model: AcousticModel, encoded: Tensor, lengths: Tensor, settled: Sequence[Settled], decoder: str
+) -> list[Marks]:
+    ranges = [
+        boundary_ranges(model, each.phones, each.times, frames, MARGIN)
+        for each, frames in zip(settled, lengths.tolist(), strict=True)
+    ]
+    # Boundaries whose ranges never overlap share a row of the posteriors.
+    period = max((np.searchsorted(r[:, 0], r[:, 1], "right") - np.arange(len(r))).max(initial=1) for r in ranges)
+    trellis = Trellis.build(model, [PhoneGraph.chain(each.phones) for each in settled], ranges, period)
+    scores, lattice = model.scale * trellis.scores(model, encoded), trellis.weighted(model, model.scale)
+    posteriors = boundary_posteriors(scores, lengths, lattice).cpu().numpy()
+    paths = viterbi(scores, lengths, lattice).states.cpu().numpy() if decoder == "viterbi" else None
+    results = []
+    for b, limits in enumerate(ranges):
+        frames = limits[:, :1] + np.arange(np.diff(limits).max(initial=0) + 1)
+        valid = (frames >= 0) & (frames < posteriors.shape[2]) & (frames <= limits[:, 1:])
+        mass = posteriors[b, np.arange(len(limits))[:, None] % period, np.where(valid, frames, 0)] * valid
+        (low, times, high), spreads = quantiles(mass) + limits[:, 0], deviations(mass)
+        if paths is not None and paths[b, 0] >= 0:
+            times = np.flatnonzero(np.diff(trellis.items[b].nodes[paths[b, paths[b] >= 0]])) + 1.0
+        figures = times, spreads, np.maximum(times - low, 0), np.maximum(high - times, 0)
+        results.append(Marks(*map(model.front_end.to_seconds, figures)))
+    return results
+
+
+def quantiles(mass: np.ndarray) -> np.ndarray:
+    """[LEVELS, rows], where the mass at place t of a row is spread evenly from t - 1/2 to t + 1/2."""
+    cumulative = _normalised(mass).cumsum(1)
+    levels, rows = np.array(LEVELS)[:, None], np.arange(len(mass))
+    places = (cumulative < levels[..., None]).sum(2)
+    return places + 0.5 - (cumulative[rows, places] - levels) / _normalised(mass)[rows, places]
+
+
+def deviations(mass: np.ndarray) -> np.ndarray:
+    shares, places = _normalised(mass), np.arange(mass.shape[1])
+    return np.sqrt((shares * (places - (shares * places).sum(1, keepdims=True)) ** 2).sum(1) + 1 / 12)
+
+
+def _normalised(mass: np.ndarray) -> np.ndarray:
+    total = mass.sum(1, keepdims=True, dtype=np.float64)
+    return mass / np.where(total > 0, total, np.nan)

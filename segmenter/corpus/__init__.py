@@ -1,0 +1,1 @@
+"""Records, audio, corpus layouts and label formats."""

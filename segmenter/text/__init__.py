@@ -1,0 +1,1 @@
+"""Words, pronunciations and classes of phones."""

@@ -1,0 +1,77 @@
+"""Minimum-boundary-error training of Gaussian models (Kuo and Wang, section 2). One epoch is one update."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from segmenter.acoustic.model import AcousticModel
+from segmenter.acoustic.statistics import accumulate, extended_baum_welch, new_statistics
+from segmenter.alignment.model import Model
+from segmenter.alignment.trellis import Trellis
+from segmenter.evaluation.metrics import misplaced_seconds
+from segmenter.lattice import mbe_loss, viterbi
+from segmenter.lattice.structure import pad_rows
+from segmenter.training.baum_welch import GaussianStage
+from segmenter.training.data import TrainingSet
+
+
+class ExtendedBaumWelch(GaussianStage):
+    """Each epoch logs the errors of the model that it starts from, and the held-out error of the one that it makes."""
+
+    def __init__(
+        self,
+        model: AcousticModel,
+        data: TrainingSet,
+        epochs: int,
+        variance_floor: float,
+        smoothing: float,
+        damping: float,
+        held_out: TrainingSet | None = None,
+    ) -> None:
+        super().__init__(model, data, epochs, variance_floor)
+        self.smoothing, self.damping, self.held_out = smoothing, damping, held_out
+        self.free = [Trellis.build(model, [example.graph for example in batch]) for batch in self.batches]
+
+    def on_train_epoch_start(self) -> None:
+        self.gain, self.loss, self.likelihood = (new_statistics(self.model.gaussians) for _ in range(3))
+        self.error = self.misplaced = 0.0
+
+    def training_step(self, number: int) -> None:
+        model, trellis, scored = self.model, self.free[number], self.score(number)
+        self.expect(number, scored, self.likelihood)
+        references = self.data.of(self.batches[number]).references
+        lattice = trellis.weighted(model)
+        errors = mbe_loss(
+            scored.scores, scored.lengths, lattice, reference_frames(model, references), scale=model.scale
+        )
+        weights = -torch.autograd.grad(errors.sum(), scored.scores)[0] / model.scale  # eq. 12
+        accumulate(self.gain, scored.encoded, scored.shares, weights, trellis.columns)
+        accumulate(self.loss, scored.encoded, scored.shares, -weights, trellis.columns)
+        self.error += model.front_end.to_seconds(errors.detach().nan_to_num(0, 0, 0).sum().item())
+        paths = viterbi(scored.scores, scored.lengths, lattice).states.cpu().numpy()
+        for item, path, truth in zip(trellis.items, paths, references, strict=True):
+            frames = np.flatnonzero(np.diff(item.nodes[path[path >= 0]])) + 1
+            self.misplaced += misplaced_seconds(truth, model.front_end.to_seconds(frames))
+
+    def on_train_epoch_end(self) -> None:
+        statistics = self.gain, self.loss, self.likelihood
+        figures = {
+            "expected_error_ms": 1000 * self.error / max(sum(map(len, self.data.references)), 1),
+            "frame_error_percent": 100 * self.misplaced / sum(example.duration for example in self.data.examples),
+            "floored": extended_baum_welch(self.model.gaussians, *statistics, self.smoothing, self.damping, self.floor),
+        }
+        if self.held_out:
+            figures["held_out_error_ms"] = mean_error_ms(self.model, self.held_out)
+        self.record(**figures)
+
+
+def reference_frames(model: AcousticModel, references: list[np.ndarray]) -> Tensor:
+    return torch.from_numpy(model.front_end.to_frames(pad_rows(references, np.nan)))
+
+
+def mean_error_ms(model: AcousticModel, data: TrainingSet) -> float:
+    times = [decoded.marks[0].times for decoded in data.decode(Model([model]))]
+    errors = np.abs(np.concatenate(times) - np.concatenate(data.references))
+    return 1000 * float(errors.sum()) / max(len(errors), 1)
