@@ -41,7 +41,8 @@ def sound(phone: str, samples: int, voice: float, rng: np.random.Generator) -> n
 
 def speak(words: list[str], voice: float, rng: np.random.Generator) -> tuple[np.ndarray, list[Tier]]:
     pieces = [np.zeros(rng.integers(1600, 4000))]
-    spoken, phones = [], []
+    spoken: list[Interval] = []
+    phones: list[Interval] = []
     for number, word in enumerate(words, 1):
         first = len(phones)
         for phone in WORDS[word].split():

@@ -33,5 +33,5 @@ def require_at_least(least: float, **values: object) -> None:
     """An integer `least` also asks for integer values."""
     kind, noun = (int, "a whole number") if isinstance(least, int) else ((int, float), "a number")
     for option, value in values.items():
-        if isinstance(value, bool) or not isinstance(value, kind) or not value >= least:  # type: ignore[operator]
+        if isinstance(value, bool) or not isinstance(value, kind) or not value >= least:
             raise UsageError(f"{option} must be {noun} of at least {least:g}, not {value!r}")

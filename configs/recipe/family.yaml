@@ -7,5 +7,8 @@ defaults:
 
 _target_: segmenter.training.FamilyRecipe
 gaussian:
+  scale: 0.04
+  duration_weight: 0.5
   mbe_iterations: 4
+  damping: 8.0
 consensus: median

@@ -7,9 +7,12 @@ defaults:
 
 _target_: segmenter.training.FusionRecipe
 gaussian:
+  scale: 0.04
+  duration_weight: 0.5
   mbe_iterations: 4
+  damping: 8.0
 consensus: median
-folds: 4
+folds: 1
 flat_start: false
 method: robust
 least_points: 100

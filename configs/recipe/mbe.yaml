@@ -6,4 +6,4 @@ defaults:
 _target_: segmenter.training.MbeRecipe
 mbe_iterations: 10
 smoothing: 20.0
-damping: 2.0
+damping: 4.0

@@ -17,10 +17,11 @@ features:
 states: 3
 phone_states: {}
 skips: false
-scale: 0.1
-mixtures: 4
 senones: 0
+scale: 0.1
+duration_weight: 0.0
+mixtures: 2
 iterations: 4
 flat_iterations: 16
-variance_floor: 0.05
+variance_floor: 0.2
 least_frames: 100

@@ -6,7 +6,7 @@ features:
   width: 0.02
   shift: 0.005
   fine_width: 0.008
-  mels: 32
+  mels: 24
   low_hz: 20.0
   high_hz: 7600.0
   cepstra: 0
@@ -14,19 +14,21 @@ features:
   deltas: 0
   preemphasis: 0.97
   normalise: variance
-states: 3
+states: 5
 phone_states: {}
-skips: false
-scale: 0.3
+skips: true
+senones: 0
+scale: 0.1
+duration_weight: 0.5
 network:
   _target_: segmenter.acoustic.ConvNetwork
   _partial_: true
-boundary_scores: true
-steps: 800
-batch_size: 4
+boundary_scores: false
+steps: null
+batch_size: 2
 learning_rate: 0.004
 mbe_start: 0.2
-mbe_weight: 0.2
+mbe_weight: 0.4
 augmentation:
   _target_: segmenter.training.Augmentation
   speed: 0.15

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils.rnn import pad_sequence
 
+from segmenter.acoustic.durations import Durations
 from segmenter.acoustic.features import FrontEnd
 from segmenter.acoustic.gaussian import UNUSED, GaussianMixtures
 from segmenter.acoustic.topology import Topology
@@ -30,6 +31,7 @@ class AcousticModel(nn.Module):
         super().__init__()
         self.front_end, self.topology, self.scorer = front_end, topology, scorer
         self.scale, self.boundary_scores = scale, boundary_scores
+        self.durations: Durations | None = None
         self.register_buffer("allowed", torch.from_numpy(topology.allowed_moves()), persistent=False)
         self.transitions = nn.Parameter(torch.tensor([0.0, -1.5, -3.0]).repeat(topology.num_states, 1))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -23,7 +24,7 @@ class ConvNetwork(nn.Module):
         in_features: int,
         out_features: int,
         channels: int = 96,
-        dilations: Sequence[int] = (1, 1, 2, 1),
+        dilations: Sequence[int] = (1, 2, 4, 1),
         stride: int = 2,
         head: int = 64,
         dropout: float = 0.1,
@@ -54,10 +55,8 @@ class ConvNetwork(nn.Module):
         return self.last((spread[:, :frames] + self.direct(features)).relu_())
 
 
-def _convolve(layer: nn.Module, hidden: Tensor) -> Tensor:
+def _convolve(layer: Any, hidden: Tensor) -> Tensor:
     """A Conv1d on [batch, steps, channels], as a channels-last image, which needs no copies."""
-    image, dilation = hidden[:, None].permute(0, 3, 1, 2), layer.dilation[0]  # type: ignore[index]
-    result = conv2d(
-        image, layer.get_parameter("weight")[:, :, None], layer.get_parameter("bias"), 1, (0, dilation), (1, dilation)
-    )
+    image, dilation = hidden[:, None].permute(0, 3, 1, 2), layer.dilation[0]
+    result = conv2d(image, layer.weight[:, :, None], layer.bias, 1, (0, dilation), (1, dilation))
     return result.permute(0, 2, 3, 1).flatten(1, 2)

@@ -27,7 +27,7 @@ from segmenter.alignment.trellis import least_frames
 from segmenter.corpus.audio import Audio, prepare_audio, read_audio
 from segmenter.corpus.records import SILENCE, Alignment, Boundary, Interval
 from segmenter.errors import InputError, UsageError, require_choice
-from segmenter.text.lexicon import load_dictionary, require_phone
+from segmenter.text.lexicon import load_dictionary, unknown_phone
 from segmenter.text.words import Pronouncer, Word
 
 TRANSCRIPTS = ("words", "phones")
@@ -121,7 +121,8 @@ class Aligner:
             sound = prepare_audio(audio, sample_rate, rate, name)
         graph, words = transcript_graph(text, transcript, self._pronouncer, source)
         for phone in dict.fromkeys(graph.phones):
-            require_phone(phone, self._model.lead.topology.sizes, source)
+            if phone not in self._model.lead.topology.sizes:
+                raise InputError(f"{source}: {unknown_phone(phone, self._model.lead.topology.sizes)}")
         if sound.duration > MAX_SECONDS:
             raise InputError(f"{name}: {sound.duration:.0f} s is over the limit of {MAX_SECONDS} s; cut it into parts")
         require_room(self._model.lead.front_end, self._model.lead.topology, graph, len(sound.samples), name)

@@ -84,6 +84,8 @@ def place(
         frames = limits[:, :1] + np.arange(np.diff(limits).max(initial=0) + 1)
         valid = (frames >= 0) & (frames < posteriors.shape[2]) & (frames <= limits[:, 1:])
         mass = posteriors[b, np.arange(len(limits))[:, None] % period, np.where(valid, frames, 0)] * valid
+        if model.durations:
+            mass = model.durations.reweigh(mass, limits[:, 0], settled[b].phones, model.front_end.to_seconds(1.0))
         (low, times, high), spreads = quantiles(mass) + limits[:, 0], deviations(mass)
         if paths is not None and paths[b, 0] >= 0:
             times = np.flatnonzero(np.diff(trellis.items[b].nodes[paths[b, paths[b] >= 0]])) + 1.0

@@ -13,6 +13,7 @@ import safetensors.torch
 from safetensors import SafetensorError
 from torch import nn
 
+from segmenter.acoustic.durations import Durations
 from segmenter.acoustic.features import FrontEnd
 from segmenter.acoustic.gaussian import GaussianMixtures
 from segmenter.acoustic.model import AcousticModel, count_outputs
@@ -112,6 +113,7 @@ def _describe(member: AcousticModel) -> dict[str, Any]:
         "trees": [tree.to_json() for tree in topology.trees],
         "scale": member.scale,
         "boundary_scores": member.boundary_scores,
+        "durations": member.durations and asdict(member.durations),
         "scorer": kind,
     }
 
@@ -134,4 +136,6 @@ def _member(description: dict[str, Any], folder: Path, network: NetworkFactory |
         )
     else:
         scorer = network(in_features=front_end.size, out_features=outputs)
-    return AcousticModel(front_end, topology, scorer, description["scale"], description["boundary_scores"])
+    member = AcousticModel(front_end, topology, scorer, description["scale"], description["boundary_scores"])
+    member.durations = description["durations"] and Durations(**description["durations"])
+    return member

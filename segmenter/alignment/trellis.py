@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ class Trellis:
         for item in items:
             places = np.asarray(item.graph.arc_columns)
             scored = np.where(places == NONE, NONE, places + columns.shape[1]) if model.boundary_scores else None
-            batch.append(Graph(**vars(item.graph) | {"arc_columns": scored}))
+            batch.append(replace(item.graph, arc_columns=scored))
         phones = len(model.topology.sizes)
         pairs = torch.stack([pairs // phones, pairs % phones], dim=2)
         return cls(items, Lattice.from_graphs(batch), *(each.to(model.device) for each in (columns, pairs, moves)))

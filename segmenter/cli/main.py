@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import os
 import re
@@ -33,6 +34,8 @@ class _Stderr(logging.Handler):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or [""]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label must not crash a terminal that cannot show it
     if name in ("", "-h", "--help"):
         listing = "".join(f"  {each:<10}{command.purpose}\n" for each, command in COMMANDS.items())
         print(f"usage: segmenter COMMAND key=value ...\n\n{listing}\nsegmenter COMMAND --help shows its options.")

@@ -46,7 +46,9 @@ class Entry:
         """`transcript` says what is wanted as `text`: words or phones."""
         tiers = read_textgrid(self.beside[".textgrid"]) if ".textgrid" in self.beside else ()
         plain = next((self.beside[suffix] for suffix in (".txt", ".lab") if suffix in self.beside), None)
-        texts = {suffix: read_text(self.beside[suffix]) for suffix in (".txt", ".lab") if suffix in self.beside}
+        texts: dict[str, str] = {
+            suffix: read_text(self.beside[suffix]) for suffix in (".txt", ".lab") if suffix in self.beside
+        }
         phones, phones_source = self._phones(tiers, texts)
         words, words_source = self._words(tiers)
         candidates = [(phones_source, _spoken(phones))] if transcript == "phones" and phones else []

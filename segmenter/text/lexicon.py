@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 from segmenter.corpus.files import read_text
 from segmenter.corpus.records import SILENCE, Utterance
 from segmenter.errors import InputError, UsageError, nearest
+
+log = logging.getLogger(__name__)
 
 _FIGURE = re.compile(r"\d*\.\d+(e-?\d+)?|\d+(\.|e-?\d+)")  # a bare 2, 6 or 9 is a SAMPA phone
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
@@ -25,38 +29,47 @@ class Pronunciation(NamedTuple):
 Lexicon = dict[str, tuple[Pronunciation, ...]]  # by the word as the dictionary spells it
 
 
-def read_dictionary(path: Path, phones: Collection[str] | None = None) -> Lexicon:
-    """With `phones`, a pronunciation that uses any other is an error."""
+class Dictionary(NamedTuple):
+    lexicon: Lexicon
+    rejected: dict[str, str]  # why a word's line cannot be used
+
+
+def read_dictionary(path: Path, phones: Collection[str] | None = None) -> Dictionary:
+    """With `phones`, a line that uses any other is set aside: it matters only to transcripts that have its word."""
     entries: dict[str, dict[tuple[str, ...], float]] = defaultdict(dict)
+    rejected: dict[str, str] = {}
+    complain = cache(partial(unknown_phone, phones=phones or ()))
     for number, line in enumerate(read_text(path).split("\n"), 1):
         fields = re.sub(r"\s#(\s.*)?$", "", line).split()
         if not fields or fields[0].startswith(";;;") or fields[0] == "#":
             continue
-        word, *rest = fields
-        figures = _count_figures(rest)
-        spoken = tuple(rest[figures:])
-        if not spoken or any(re.fullmatch(r"\d+[.,]\d+", phone) for phone in spoken):
+        word, figures = _VARIANT.sub("", fields[0]), _count_figures(fields[1:])
+        spoken = tuple(fields[1 + figures :])
+        if not spoken or re.fullmatch(r"\d+[.,]\d+", spoken[0]):
             raise InputError(f'{path}: line {number}, "{line.strip()}", is not a word, optional figures, and phones')
-        for phone in spoken if phones is not None else ():
-            require_phone(phone, phones or (), f"{path}: line {number}")
-        probability = max(float(rest[0]), LEAST_PROBABILITY) if figures else 1.0
-        entries[_VARIANT.sub("", word)].setdefault(spoken, probability)
-    if not entries:
+        if phones is not None and (lacking := [phone for phone in spoken if phone not in phones]):
+            rejected.setdefault(word, f"{path}: line {number}: {complain(lacking[0])}")
+        else:
+            entries[word].setdefault(spoken, max(float(fields[1]), LEAST_PROBABILITY) if figures else 1.0)
+    if not entries and not rejected:
         raise InputError(f"{path}: the dictionary is empty")
-    return {word: tuple(map(Pronunciation._make, variants.items())) for word, variants in entries.items()}
+    lexicon = {word: tuple(map(Pronunciation._make, variants.items())) for word, variants in entries.items()}
+    return Dictionary(lexicon, rejected)
 
 
-def load_dictionary(path: Path | None, phones: Collection[str] | None = None) -> Lexicon:
-    """The dictionary that a call names, if any. A bad one spoils the whole call, not one input."""
+def load_dictionary(path: Path | None, phones: Collection[str] | None = None) -> Dictionary:
+    """The dictionary that a call names, if any. An unreadable one spoils the whole call, not one input."""
     try:
-        return read_dictionary(path, phones) if path else {}
+        dictionary = read_dictionary(path, phones) if path else Dictionary({}, {})
     except InputError as error:
         raise UsageError(str(error)) from error
+    if reasons := list(dictionary.rejected.values()):
+        log.warning("%s. Pronunciations of %d words are left out for such phones.", reasons[0], len(reasons))
+    return dictionary
 
 
-def require_phone(phone: str, phones: Collection[str], place: str) -> None:
-    if phone not in phones:
-        raise InputError(f'{place}: phone "{phone}" is not in the model; the nearest is "{nearest(phone, phones)}"')
+def unknown_phone(phone: str, phones: Collection[str]) -> str:
+    return f'phone "{phone}" is not in the model; the nearest is "{nearest(phone, phones)}"'
 
 
 def labelled_pronunciations(utterances: Iterable[Utterance]) -> Lexicon:

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from segmenter.errors import InputError
-from segmenter.text.lexicon import Lexicon, Pronunciation
+from segmenter.text.lexicon import Dictionary, Lexicon, Pronunciation
 
 _APOSTROPHES = str.maketrans("’‘ʼ", "'''")
 _JOINERS = "'’ʼ"
@@ -23,12 +23,16 @@ class Word(NamedTuple):
 class Pronouncer:
     """A token is looked up as written before anything is stripped, since `'` and `:` are letters in some languages."""
 
-    def __init__(self, *lexicons: Lexicon) -> None:
-        """A later lexicon overrides an earlier one, whatever the letter case."""
-        self._lexicons = lexicons
+    def __init__(self, own: Lexicon, users: Dictionary) -> None:
+        """The user's dictionary overrides the model's own lexicon, whatever the letter case."""
+        self._lexicons = own, users.lexicon
+        self._rejected = {_fold(word): reason for word, reason in users.rejected.items() if word not in users.lexicon}
 
     def words(self, text: str, source: str) -> list[Word]:
         words = [word for token in unicodedata.normalize("NFC", text).split() for word in self._split(token)]
+        for word in words:
+            if reason := self._rejected.get(_fold(word.label)):
+                raise InputError(f'{source}: "{word.label}" cannot be pronounced: {reason}')
         if unknown := dict.fromkeys(f'"{word.label}"' for word in words if not word.variants):
             raise InputError(f"{source}: not in the dictionary: {', '.join(unknown)}; add them with dictionary=FILE")
         if not words:

@@ -8,13 +8,13 @@ from torch import Tensor
 
 from segmenter.acoustic.model import AcousticModel
 from segmenter.acoustic.statistics import accumulate, extended_baum_welch, new_statistics
-from segmenter.alignment.model import Model
 from segmenter.alignment.trellis import Trellis
 from segmenter.evaluation.metrics import misplaced_seconds
 from segmenter.lattice import mbe_loss, viterbi
 from segmenter.lattice.structure import pad_rows
 from segmenter.training.baum_welch import GaussianStage
 from segmenter.training.data import TrainingSet
+from segmenter.training.held_out import errors_by_flattening
 
 
 class ExtendedBaumWelch(GaussianStage):
@@ -63,15 +63,9 @@ class ExtendedBaumWelch(GaussianStage):
             "floored": extended_baum_welch(self.model.gaussians, *statistics, self.smoothing, self.damping, self.floor),
         }
         if self.held_out:
-            figures["held_out_error_ms"] = mean_error_ms(self.model, self.held_out)
+            figures["held_out_error_ms"] = float(errors_by_flattening(self.model, self.held_out).min())
         self.record(**figures)
 
 
 def reference_frames(model: AcousticModel, references: list[np.ndarray]) -> Tensor:
     return torch.from_numpy(model.front_end.to_frames(pad_rows(references, np.nan)))
-
-
-def mean_error_ms(model: AcousticModel, data: TrainingSet) -> float:
-    times = [decoded.marks[0].times for decoded in data.decode(Model([model]))]
-    errors = np.abs(np.concatenate(times) - np.concatenate(data.references))
-    return 1000 * float(errors.sum()) / max(len(errors), 1)

@@ -37,7 +37,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
-    """A family has one member for each combination. Senones and mixtures do not apply to a neural scorer.
+    """A family has one member for each combination. A scorer ignores the axes that it has no setting for.
 
     Attributes:
         scorer: `ml`, `mbe` or `neural`.
@@ -51,6 +51,7 @@ class Grid:
     states: Sequence[int] = (3,)
     mixtures: Sequence[int] = (1,)
     skips: Sequence[bool] = (False,)
+    boundary_scores: Sequence[bool] = (False,)
     features: Sequence[Mapping[str, Any]] = ({},)
     speakers: Sequence[Sequence[str]] = ((),)
 
@@ -68,7 +69,9 @@ class Grid:
         for values in itertools.product(*vars(self).values()):
             point = dict(zip(vars(self), values, strict=True))
             if point["scorer"] == "neural":
-                del point["senones"], point["mixtures"]
+                del point["mixtures"]
+            else:
+                del point["boundary_scores"]
             description = " ".join(f"{key}={value}" for key, value in point.items() if value)
             base: MemberRecipe = {"ml": gaussian._start, "mbe": gaussian, "neural": neural}[point.pop("scorer")]
             chosen, point["features"] = point.pop("speakers"), replace(base.features, **point["features"])
@@ -82,7 +85,9 @@ class FamilyRecipe:
     """Many models, joined by the mean or median of their boundaries. `gaussian` and `neural` hold what they share."""
 
     grid: Grid = field(default_factory=lambda: Grid(states=(3, 4), mixtures=(1, 2), features=({}, {"width": 0.01})))
-    gaussian: MbeRecipe = field(default_factory=lambda: MbeRecipe(mbe_iterations=4))
+    gaussian: MbeRecipe = field(
+        default_factory=lambda: MbeRecipe(scale=0.04, duration_weight=0.5, mbe_iterations=4, damping=8.0)
+    )
     neural: NeuralRecipe = field(default_factory=NeuralRecipe)
     consensus: str = "median"
 
@@ -95,7 +100,7 @@ class FamilyRecipe:
 
     def _train(self, data: TrainingSet, run: Run) -> list[AcousticModel]:
         return [
-            member.recipe._train(data.spoken_by(member.speakers), run)
+            member.recipe._member(data.spoken_by(member.speakers), run)
             for member in self.grid._members(self.gaussian, self.neural)
         ]
 
@@ -128,26 +133,30 @@ class FamilyRecipe:
 class FusionRecipe(FamilyRecipe):
     """A family whose boundaries are joined by a `Fusion`, fitted on errors that the members did not train on.
 
-    The family is trained once for each of `folds`, without that fold's labelled speakers, and all those copies are
-    kept. With `flat_start` the members see no labels, as in the paper, and one copy is enough.
+    The labelled speakers are divided into four folds. The family is trained without each of the first `folds` of
+    them, which gives those errors, and once more on everyone. All these copies are kept, and averaged member by
+    member. With `flat_start` the members see no labels, as in the paper, and one copy is enough.
     """
 
-    grid: Grid = field(default_factory=lambda: Grid(scorer=("neural", "mbe")))
-    folds: int = 4
+    grid: Grid = field(
+        default_factory=lambda: Grid(
+            scorer=("neural", "mbe"), states=(5,), skips=(True,), boundary_scores=(False, True)
+        )
+    )
+    folds: int = 1
     flat_start: bool = False
     method: str = "robust"
     least_points: int = 100
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_at_least(2, folds=self.folds)
-        require_at_least(1, least_points=self.least_points)
+        require_at_least(1, folds=self.folds, least_points=self.least_points)
         require_choice("method", self.method, FITS)
 
     def _fit(self, data: TrainingSet, run: Run) -> Model:
         data.require_labels("fusion", 1 if self.flat_start else 2)
         self._check_speakers(data)
-        folds = [(data.without_labels(), data.labelled())] if self.flat_start else data.folds(self.folds)
+        folds = [(data.without_labels(), data.labelled())] if self.flat_start else data.folds(FOLDS)[: self.folds]
         copies = [Model(self._train(training, run)) for training, _ in folds]
         decoded = [each for copy, (_, part) in zip(copies, folds, strict=True) for each in part.decode(copy)]
         held_out = data.of(example for _, part in folds for example in part.examples)
@@ -156,6 +165,8 @@ class FusionRecipe(FamilyRecipe):
         ]
         fusion = fit_fusion(marked, held_out.references, self.method, self.least_points)
         one = replace(copies[0], consensus=self.consensus, fusion=fusion, groups=list(range(len(copies[0].members))))
+        if not self.flat_start:
+            copies.insert(0, Model(self._train(data, run)))
         members = [member for copy in copies for member in copy.members]
         model = replace(
             one, members=members, groups=one.groups * len(copies), calibration=_calibrate(one, decoded, held_out)
@@ -170,8 +181,8 @@ Recipe = MemberRecipe | FamilyRecipe
 def default_recipe(data: TrainingSet) -> Recipe:
     """The most accurate recipe that the labels allow."""
     labelled, total = len(data.references), len(data.examples)
-    recipe = FusionRecipe() if labelled >= LEAST_LABELLED else FamilyRecipe()
-    name = "fusion" if labelled >= LEAST_LABELLED else "family"
+    recipe = FusionRecipe() if labelled >= LEAST_LABELLED else NeuralRecipe()
+    name = "fusion" if labelled >= LEAST_LABELLED else "neural"
     log.info("%d of %d files have phone boundaries, so using recipe=%s", labelled, total, name)
     return recipe
 

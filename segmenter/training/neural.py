@@ -15,6 +15,7 @@ from torch.nn.utils.rnn import pad_sequence
 
 from segmenter.acoustic.model import AcousticModel
 from segmenter.alignment.trellis import Trellis
+from segmenter.corpus.records import SILENCE
 from segmenter.lattice import mbe_loss
 from segmenter.lattice.structure import NONE, pad_rows
 from segmenter.training.augment import Augmentation
@@ -127,7 +128,8 @@ class NeuralStage(Stage):
 def state_targets(model: AcousticModel, phones: list[str], times: np.ndarray, frames: int) -> np.ndarray:
     """[frames]: each phone's time is divided evenly among its states."""
     edges = np.r_[0, model.front_end.to_frames(times).clip(0, frames), frames]
-    columns = [model.topology.columns(phone) for phone in phones]
+    padded = [SILENCE, *phones, SILENCE]
+    columns = [model.topology.columns(phone, padded[n], padded[n + 2]) for n, phone in enumerate(phones)]
     sizes = np.array([len(row) for row in columns])
     states = np.interp(np.arange(frames) + 0.5, edges, np.r_[0, sizes.cumsum()]).astype(np.int64)
     return np.concatenate(columns)[states.clip(max=sizes.sum() - 1)]

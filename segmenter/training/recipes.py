@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 import torch
 
+from segmenter.acoustic.durations import Durations
 from segmenter.acoustic.features import FrontEnd
 from segmenter.acoustic.model import AcousticModel, count_outputs
 from segmenter.acoustic.network import ConvNetwork
@@ -24,7 +25,8 @@ from segmenter.errors import require_at_least
 from segmenter.training.augment import Augmentation
 from segmenter.training.baum_welch import BaumWelch, flat_model
 from segmenter.training.data import TrainingSet
-from segmenter.training.extended_baum_welch import ExtendedBaumWelch, mean_error_ms
+from segmenter.training.extended_baum_welch import ExtendedBaumWelch
+from segmenter.training.held_out import FLATTENINGS, errors_by_flattening, flattened
 from segmenter.training.neural import NeuralStage
 from segmenter.training.stages import Run
 from segmenter.training.triphones import tie_states
@@ -32,6 +34,8 @@ from segmenter.training.triphones import tie_states
 log = logging.getLogger(__name__)
 
 FOLDS = 4
+LEAST_STEPS, LEAST_STEPS_SECONDS = 1000, 300  # the default number of steps grows with the root of longer corpora
+TEACHER_SCALE = 0.04
 ENOUGH_HELD_OUT = 2500  # boundaries; no further fold is trained once this many have been held out
 
 
@@ -43,10 +47,14 @@ class MemberRecipe(ABC):
     states: int = 3
     phone_states: Mapping[str, int] = field(default_factory=dict)
     skips: bool = False
+    senones: int = 0
     scale: float = 0.1
+    duration_weight: float = field(default=0.0, repr=False)  # no stage depends on it
 
     def __post_init__(self) -> None:
         require_at_least(1, states=self.states, **{f"phone_states.{p}": n for p, n in self.phone_states.items()})
+        require_at_least(0, senones=self.senones)
+        require_at_least(0.0, duration_weight=self.duration_weight)
         require_at_least(1e-6, scale=self.scale)
 
     @property
@@ -60,32 +68,44 @@ class MemberRecipe(ABC):
     @abstractmethod
     def _train(self, data: TrainingSet, run: Run) -> AcousticModel: ...
 
-    def _fit(self, data: TrainingSet, run: Run) -> Model:
-        return Model([self._train(data, run)], calibration=self._calibrate(data, run, FOLDS))
+    def _member(self, data: TrainingSet, run: Run) -> AcousticModel:
+        model = copy.copy(self._train(data, run))
+        if self.duration_weight and data.references:
+            chains = [example.graph.phones for example in data.labelled().examples]
+            model.durations = Durations.fit(zip(chains, data.references, strict=True), self.duration_weight)
+        return model
 
-    def _calibrate(self, data: TrainingSet, run: Run, most_folds: int) -> Calibration:
-        marks, references = [], []
-        for training, held_out in _enough_folds(data)[:most_folds]:
-            marks += [decoded.marks[0] for decoded in held_out.decode(Model([self._train(training, run)]))]
-            references += held_out.references
-        return Calibration.fit(marks, references)
+    def _fit(self, data: TrainingSet, run: Run) -> Model:
+        """Models trained without some speakers set the scale for decoding and calibrate the intervals."""
+        rivals = [(self._member(training, run), held_out) for training, held_out in self._folds(data)]
+        errors = sum(errors_by_flattening(*rival) for rival in rivals)
+        share = FLATTENINGS[np.argmin(errors)]
+        if rivals:
+            log.info("decoding with scale %.3g, the best on held-out speech", share * self.scale)
+        marks = [each.marks[0] for model, part in rivals for each in part.decode(Model([flattened(model, share)]))]
+        calibration = Calibration.fit(marks, [times for _, part in rivals for times in part.references])
+        return Model([flattened(self._member(data, run), share)], calibration=calibration)
+
+    def _folds(self, data: TrainingSet) -> list[tuple[TrainingSet, TrainingSet]]:
+        folds = data.folds(FOLDS)
+        held_out = np.cumsum([sum(map(len, part.references)) for _, part in folds])
+        return folds[: np.searchsorted(held_out, ENOUGH_HELD_OUT) + 1]
 
 
 @dataclass(frozen=True, kw_only=True)
 class MlRecipe(MemberRecipe):
     """Baum-Welch: monophones, then tied triphones if `senones` is set, then mixtures by doubling."""
 
-    mixtures: int = 4
-    senones: int = 0
+    mixtures: int = 2
     iterations: int = 4
     flat_iterations: int = 16
-    variance_floor: float = 0.05
+    variance_floor: float = 0.2
     least_frames: int = 100
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_at_least(1, mixtures=self.mixtures, iterations=self.iterations, flat_iterations=self.flat_iterations)
-        require_at_least(0, senones=self.senones, least_frames=self.least_frames)
+        require_at_least(0, least_frames=self.least_frames)
         require_at_least(1e-6, variance_floor=self.variance_floor)
 
     def _train(self, data: TrainingSet, run: Run) -> AcousticModel:
@@ -112,7 +132,7 @@ class MbeRecipe(MlRecipe):
 
     mbe_iterations: int = 10
     smoothing: float = 20.0
-    damping: float = 2.0
+    damping: float = 4.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -123,9 +143,9 @@ class MbeRecipe(MlRecipe):
         """Finds on held-out speakers how many iterations help, then trains on everyone for that many."""
         data.require_labels("mbe")
         curves = []
-        for training, held_out in _enough_folds(data):
+        for training, held_out in self._folds(data):
             stage = self._stage(training, run, held_out)
-            start = mean_error_ms(stage.model, held_out)
+            start = errors_by_flattening(stage.model, held_out).min()
             run.fit(run.name("mbe-held-out", self, training.digest), stage)
             curves.append([start, *(figures["held_out_error_ms"] for figures in stage.history)])
         chosen = self
@@ -154,24 +174,26 @@ class MbeRecipe(MlRecipe):
 class NeuralRecipe(MemberRecipe):
     """A neural scorer. Files without boundaries get theirs from a Gaussian model first."""
 
-    features: FrontEnd = field(default_factory=lambda: FrontEnd(fine_width=0.008, mels=32, cepstra=0, deltas=0))
-    scale: float = 0.3
+    features: FrontEnd = field(default_factory=lambda: FrontEnd(fine_width=0.008, mels=24, cepstra=0, deltas=0))
+    states: int = 5
+    skips: bool = True
+    duration_weight: float = field(default=0.5, repr=False)
     network: NetworkFactory = ConvNetwork
-    boundary_scores: bool = True
-    steps: int = 800
-    batch_size: int = 4
+    boundary_scores: bool = False
+    steps: int | None = None
+    batch_size: int = 2
     learning_rate: float = 0.004
     mbe_start: float = 0.2
-    mbe_weight: float = 0.2
+    mbe_weight: float = 0.4
     augmentation: Augmentation = field(default_factory=Augmentation)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_at_least(1, steps=self.steps, batch_size=self.batch_size)
+        require_at_least(1, steps=1 if self.steps is None else self.steps, batch_size=self.batch_size)
         require_at_least(0.0, learning_rate=self.learning_rate, mbe_start=self.mbe_start, mbe_weight=self.mbe_weight)
 
-    def _fit(self, data: TrainingSet, run: Run) -> Model:
-        return Model([self._train(data, run)], calibration=self._calibrate(data, run, 1))
+    def _folds(self, data: TrainingSet) -> list[tuple[TrainingSet, TrainingSet]]:
+        return data.folds(FOLDS)[:1]
 
     def _train(self, data: TrainingSet, run: Run) -> AcousticModel:
         name = run.name("neural", replace(self, network=ConvNetwork), _described(self.network), data.digest)
@@ -179,33 +201,38 @@ class NeuralRecipe(MemberRecipe):
             return run.finished[name]
         pools, seed = [data.labelled(), self._bootstrap(data, run)], int(name.rpartition("-")[2], 16)
         topology = self._topology(data.phones)
+        if self.senones:
+            topology = self._gaussian(mixtures=1, senones=self.senones)._train(data, run).topology
         torch.manual_seed(seed)
         network = self.network(
             in_features=self.features.size, out_features=count_outputs(topology, self.boundary_scores)
         )
         model = AcousticModel(self.features, topology, network, self.scale, self.boundary_scores).to(run.device)
-        keys = "steps", "batch_size", "learning_rate", "mbe_start", "mbe_weight", "augmentation"
-        return run.fit(name, NeuralStage(model, pools, seed=seed, **{key: getattr(self, key) for key in keys}))
+        seconds = sum(example.duration for example in data.examples)
+        steps = self.steps or round(LEAST_STEPS * max(seconds / LEAST_STEPS_SECONDS, 1) ** 0.5)
+        keys = "batch_size", "learning_rate", "mbe_start", "mbe_weight", "augmentation"
+        return run.fit(
+            name, NeuralStage(model, pools, steps=steps, seed=seed, **{key: getattr(self, key) for key in keys})
+        )
+
+    def _gaussian(self, mixtures: int, senones: int = 0) -> MlRecipe:
+        """A Gaussian model with the same frames and states."""
+        features = FrontEnd(self.features.sample_rate, self.features.width, self.features.shift)
+        base = MlRecipe(features=features, mixtures=mixtures, senones=senones, scale=TEACHER_SCALE)
+        return replace(base, states=self.states, phone_states=self.phone_states, skips=self.skips)
 
     def _bootstrap(self, data: TrainingSet, run: Run) -> TrainingSet:
         """The unlabelled examples, with a Gaussian model's boundaries."""
         bare = data.where(lambda example: example.times is None)
         if not bare.examples:
             return bare
-        features = FrontEnd(self.features.sample_rate, self.features.width, self.features.shift)
-        teacher = MlRecipe(features=features, states=self.states, phone_states=self.phone_states, skips=self.skips)
-        found = zip(bare.examples, bare.decode(Model([teacher._train(data, run)])), strict=True)
+        found = zip(bare.examples, bare.decode(Model([self._gaussian(mixtures=4)._train(data, run)])), strict=True)
         return bare.of(replace(e, graph=PhoneGraph.chain(d.settled.phones), times=d.marks[0].times) for e, d in found)
-
-
-def _enough_folds(data: TrainingSet) -> list[tuple[TrainingSet, TrainingSet]]:
-    folds = data.folds(FOLDS)
-    held_out = np.cumsum([sum(map(len, part.references)) for _, part in folds])
-    return folds[: np.searchsorted(held_out, ENOUGH_HELD_OUT) + 1]
 
 
 def _described(network: NetworkFactory) -> object:
     """Names a factory alike in every process, which its repr does not."""
     if isinstance(network, partial):
-        return _described(network.func), network.args, sorted(network.keywords.items())
+        given = [*network.args, *sorted(network.keywords.items())]
+        return (_described(network.func), given) if given else _described(network.func)
     return getattr(network, "__module__", ""), getattr(network, "__qualname__", type(network).__qualname__)

@@ -11,7 +11,7 @@ from segmenter.alignment.batching import choose_device
 from segmenter.alignment.store import save_model
 from segmenter.corpus.report import Row, prepare_output, write_report
 from segmenter.errors import InputError, require_at_least, require_choice
-from segmenter.training.families import FamilyRecipe, FusionRecipe, Recipe, default_recipe
+from segmenter.training.families import FusionRecipe, Recipe, default_recipe
 from segmenter.training.loading import load_corpus
 from segmenter.training.stages import Run
 
@@ -39,7 +39,7 @@ def train(
     require_choice("transcript", transcript, TRANSCRIPTS)
     require_at_least(0, seed=seed)
     run = Run(Path(output), choose_device(device), seed, resume)
-    members = recipe._members if recipe else FusionRecipe()._members + FamilyRecipe()._members
+    members = recipe._members if recipe else FusionRecipe()._members
     words = None if dictionary is None else Path(dictionary)
     data, lexicon, rows = load_corpus(Path(corpus), run.folder, members, transcript, words, labels)
     prepare_output(run.folder)
@@ -48,6 +48,7 @@ def train(
         raise InputError(
             f"{corpus}: no file can be trained on; see {run.folder / 'report.csv'}. The first: {rows[0].reason}"
         )
+    (run.folder / "members.csv").unlink(missing_ok=True)  # an earlier family's
     model = (recipe or default_recipe(data))._fit(data, run)
     model.lexicon = lexicon
     save_model(model, run.folder)

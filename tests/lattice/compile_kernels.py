@@ -24,13 +24,22 @@ def build(kernel, *arguments, **options):
     constants = {name: options.pop(name) for name in list(options) if name.isupper()}
     kinds = ["i32" if isinstance(value, int) else POINTERS[torch.as_tensor(value).dtype] for value in arguments]
     signature = dict(zip(kernel.arg_names, kinds + ["constexpr"] * len(constants), strict=True))
+    ones = {
+        name: 1
+        for name, value in zip(kernel.arg_names, arguments, strict=False)
+        if isinstance(value, int) and value == 1
+    }
+    signature, constants = (
+        signature | dict.fromkeys(ones, "constexpr"),
+        constants | ones,
+    )  # as a launch specialises them
     built = triton.compile(ASTSource(kernel, signature, constants), target=TARGETS[sys.argv[1]], options=options)
     print(kernel.__name__, len(built.asm["hsaco" if "gfx" in sys.argv[1] else "cubin"]))
 
 
 if __name__ == "__main__":
     gpu._launch = build
-    for dtype, states in ((torch.float32, 1500), (torch.float64, 3)):
+    for dtype, states in ((torch.float32, 1500), (torch.float64, 1)):
         lattice = Lattice.chains([[0] * states])
         scores, columns = torch.zeros(1, 2 * states, 1, dtype=dtype), lattice._structure.by_column(1)
         problem = Problem(scores, lattice.weights.to(dtype), torch.tensor([2 * states]).numpy(), lattice._structure)

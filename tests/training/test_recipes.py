@@ -59,7 +59,7 @@ def keep_labels(toy, tmp_path, count):
         (NEURAL, 24, 3),
         (NEURAL, 0, 10),
         (FusionRecipe(grid=Grid(states=[2, 3]), gaussian=MBE, flat_start=True, method="paper", least_points=10), 12, 3),
-        (FusionRecipe(grid=Grid(scorer=["mbe", "neural"]), gaussian=MBE, neural=NEURAL, folds=2), 24, 2.5),
+        (FusionRecipe(grid=Grid(scorer=["mbe", "neural"]), gaussian=MBE, neural=NEURAL), 24, 2.5),
     ],
 )
 def test_recipes_learn_the_boundaries(toy, tmp_path, recipe, labelled, limit):
@@ -144,9 +144,15 @@ def test_a_family_shares_stages_ranks_members_and_survives_a_failing_one(toy, sa
     assert times(family.align(*sample)) == pytest.approx(own[:3].mean(0).tolist(), abs=1e-5)
 
 
-@pytest.mark.parametrize(("labelled", "name"), [(0, "family"), (1, "family"), (10, "fusion"), (24, "fusion")])
+@pytest.mark.parametrize(("labelled", "name"), [(0, "neural"), (1, "neural"), (10, "fusion"), (24, "fusion")])
 def test_the_default_recipe_follows_the_labels_and_says_so(toy_data, caplog, labelled, name):
     data = toy_data.of(toy_data.examples[:labelled] + toy_data.without_labels().examples[labelled:])
     with caplog.at_level(logging.INFO, "segmenter"):
         assert type(families.default_recipe(data)).__name__.lower() == f"{name}recipe"
     assert f"{labelled} of 24 files have phone boundaries, so using recipe={name}" in caplog.text
+
+
+def test_the_whole_dictionary_stays_usable_even_for_phones_that_were_never_heard(toy, sample, tmp_path):
+    (tmp_path / "words").write_text((toy / "dictionary.txt").read_text() + "zoo Z UW\n")
+    train(toy / "test", tmp_path / "model", ML, dictionary=tmp_path / "words")
+    assert Aligner.load(tmp_path / "model").align(sample[0], "zoo").phones[0].label == "Z"

@@ -4,6 +4,8 @@ defaults:
   - _self_
 
 scorer: [neural, mbe]
-states: [3]
+states: [5]
 mixtures: [1]
+skips: [true]
+boundary_scores: [false, true]
 features: [{}]

@@ -106,7 +106,7 @@ def _blocks(width: int) -> dict[str, int]:
     return {"BLOCK": block, "num_warps": min(block // MIN_BLOCK, 8), "num_stages": 1}
 
 
-def _launch(kernel: Any, first: Tensor, *rest: Tensor | np.ndarray | int, **options: int) -> None:
+def _launch(kernel: Any, first: Tensor, /, *rest: Any, **options: int) -> None:
     """One program for each row of the `lengths` argument, on the device of the first."""
 
     def placed(value: Tensor | np.ndarray | int) -> Tensor | int:
@@ -117,6 +117,6 @@ def _launch(kernel: Any, first: Tensor, *rest: Tensor | np.ndarray | int, **opti
         return value
 
     arguments = [placed(value) for value in (first, *rest)]
-    batch = len(dict(zip(kernel.arg_names, (first, *rest), strict=False))["lengths"])  # type: ignore[arg-type]
+    batch = len(dict(zip(kernel.arg_names, (first, *rest), strict=False))["lengths"])
     with torch.cuda.device(first.device if first.is_cuda else -1):
         kernel[(batch,)](*arguments, **options)

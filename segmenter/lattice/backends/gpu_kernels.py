@@ -9,10 +9,12 @@ sources are s and s - 1, so its loads are plain shifts. Packed tables hold [fram
 from the band's low edge. Offsets are 64-bit throughout.
 """
 
+from typing import TypeAlias
+
 import triton
 import triton.language as tl
 
-Pointer = tl.tensor
+Pointer: TypeAlias = tl.tensor
 
 
 @triton.jit

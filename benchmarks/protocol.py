@@ -1,0 +1,98 @@
+"""What the accuracy benchmarks share: the folds, the scorer and the tables."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from segmenter.corpus.layouts import scan_corpus
+from segmenter.corpus.records import Tier, join_silences
+from segmenter.corpus.textgrid import write_textgrid
+from segmenter.evaluation import evaluate
+from segmenter.training.data import TrainingSet
+from segmenter.training.loading import load_corpus
+from segmenter.training.recipes import MlRecipe
+
+FOLDS = 4
+SHARED_SENTENCES = {"sa1", "sa2"}  # every TIMIT speaker reads these, so they are never tested
+RARE_TIMIT_PHONES = {"m": "em", "n": "en nx", "ng": "eng", "l": "el", "hh": "hv", "uw": "ux", "ax": "ax-h", "sh": "zh"}
+MERGED = {rare: common for common, rares in RARE_TIMIT_PHONES.items() for rare in rares.split()}
+
+Figures = dict[str, float]
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    options = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    options.add_argument("corpora", type=Path, nargs="+", help="folders of speakers with labelled phones")
+    options.add_argument("--work", type=Path, default=Path("work"), help="for folds and models; a rerun resumes")
+    options.add_argument("--folds", type=int, nargs="+", default=list(range(FOLDS)))
+    options.add_argument("--yardstick", type=Path, help="an outside scorer, whose figures replace evaluate's")
+    return options
+
+
+def make_folds(corpus: Path, work: Path, numbers: Sequence[int]) -> list[Path]:
+    """Each has `train/`, `phones/` and `reference/`. Fold k tests every fourth speaker, starting from the k-th.
+
+    A folder with TRAIN and TEST in it, as the full TIMIT has, gives that one split instead.
+    """
+    entries = scan_corpus(corpus)[0]
+    official = {"train", "test"} <= {part.lower() for entry in entries for part in Path(entry.name).parts}
+    speakers = sorted({entry.audio.parent.name for entry in entries})
+    folds = {number: work / f"{corpus.resolve().name}-{number}" for number in ([0] if official else numbers)}
+    for entry in entries:
+        utterance, timit = entry.read("phones"), ".phn" in entry.beside
+        phones = join_silences(
+            [replace(p, label=MERGED.get(p.label, p.label)) if timit else p for p in utterance.phones]
+        )
+        name = Path(utterance.speaker, entry.audio.name)
+        for number, fold in folds.items():
+            tested = (
+                "test" in entry.name.lower().split("/") if official else utterance.speaker in speakers[number::FOLDS]
+            )
+            if tested and timit and name.stem.lower() in SHARED_SENTENCES:
+                continue
+            audio = fold / ("phones" if tested else "train") / name
+            audio.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(entry.audio, audio)
+            labels = fold / ("reference" if tested else "train") / name.with_suffix(".TextGrid")
+            write_textgrid(labels, [Tier("phones", phones)], phones[-1].end)
+            if tested:
+                audio.with_suffix(".txt").write_text(" ".join(phone.label for phone in phones), encoding="utf-8")
+    return list(folds.values())
+
+
+def score(fold: Path, output: Path, yardstick: Path | None) -> Figures:
+    result = evaluate(fold / "reference", output, match="exact")
+    figures = result["phones"] | {"failed": result["failed"]}
+    if yardstick:
+        outside = json.loads(subprocess.check_output([sys.executable, yardstick, "score", fold / "reference", output]))
+        figures |= outside["phones"] | {"failed": outside["failed"]}
+    return figures
+
+
+def load(corpus: Path, transcript: str = "phones", dictionary: Path | None = None) -> TrainingSet:
+    return load_corpus(corpus, corpus, [MlRecipe()], transcript, dictionary, True).data
+
+
+def device() -> torch.device:
+    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+
+
+def mean(folds: Sequence[Mapping[str, float]]) -> Figures:
+    """Failed files are summed."""
+    return {key: float((np.sum if key == "failed" else np.mean)([fold[key] for fold in folds])) for key in folds[0]}
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for row in rows:
+        print(f"| {' | '.join(f'{cell:.2f}' if isinstance(cell, float) else str(cell) for cell in row)} |", flush=True)

@@ -1,0 +1,39 @@
+"""Measures a model on labelled speech that it was not trained on."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+import torch
+
+from segmenter.acoustic.model import AcousticModel
+from segmenter.alignment.decoders import place, settle
+from segmenter.training.data import TrainingSet
+
+# Shares of the training scale to try for decoding. A model is too sure of itself on new speakers, and more so after
+# MBE training, so a flatter posterior has a better median.
+FLATTENINGS = 1.0, 0.6, 0.4, 0.25
+
+
+def flattened(model: AcousticModel, share: float) -> AcousticModel:
+    view = copy.copy(model)
+    view.scale = model.scale * share
+    return view
+
+
+@torch.no_grad()
+def errors_by_flattening(model: AcousticModel, data: TrainingSet) -> np.ndarray:
+    """The mean error of MBE decoding, in ms, for each of FLATTENINGS."""
+    totals = np.zeros(len(FLATTENINGS))
+    for batch in data.batches(model.front_end, model.device):
+        features, lengths = data.features(model.front_end, batch, model.device)
+        encoded = model.encode(features, lengths)
+        settled = settle(model, encoded, lengths, [example.graph for example in batch])
+        if all(settled):
+            for number, share in enumerate(FLATTENINGS):
+                marks = place(flattened(model, share), encoded, lengths, [each for each in settled if each], "mbe")
+                totals[number] += sum(abs(m.times - e.times).sum() for m, e in zip(marks, batch, strict=True))
+        else:
+            totals += np.inf
+    return 1000 * totals / max(sum(map(len, data.references)), 1)
