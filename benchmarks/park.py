@@ -46,7 +46,7 @@ PAPER = {  # by bias correction and weights
 
 def marked(model: Model, data: TrainingSet) -> list[Marked]:
     pairs = zip(data.decode(model), data.examples, strict=True)
-    return [Marked(decoded.settled.phones, decoded.times, example.duration) for decoded, example in pairs]
+    return [decoded.marked(example.duration) for decoded, example in pairs]
 
 
 def errors(fusion: Fusion, utterances: Sequence[Marked], references: Sequence[np.ndarray]) -> np.ndarray:

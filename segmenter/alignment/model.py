@@ -26,6 +26,11 @@ class Decoded(NamedTuple):
     settled: Settled
     marks: list[Marks]  # by member
 
+    def marked(self, duration: float) -> Marked:
+        return Marked(
+            self.settled.phones, self.times, duration, np.stack([each.spreads for each in self.marks], axis=1)
+        )
+
     @property
     def times(self) -> np.ndarray:
         """[boundaries, members]"""
@@ -83,7 +88,7 @@ class Model:
         times = self._by_group(times) if self.fusion else times
         agreed, scatter = consensus(times, self.consensus)
         if self.fusion:
-            agreed = self.fusion.fuse(Marked(phones, times, duration))
+            agreed = self.fusion.fuse(Marked(phones, times, duration, self._by_group(doubts[0])))
         spreads, below, above = (
             np.hypot(np.nanmean(doubt, axis=1), reach * scatter)
             for doubt, reach in zip(doubts, (1, NORMAL_95, NORMAL_95), strict=True)

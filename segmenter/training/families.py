@@ -16,7 +16,7 @@ from segmenter.alignment.confidence import Calibration
 from segmenter.alignment.model import Decoded, Model
 from segmenter.corpus.files import write_csv
 from segmenter.errors import UsageError, require_at_least, require_choice
-from segmenter.fusion import Marked, consensus
+from segmenter.fusion import consensus
 from segmenter.fusion.consensus import METHODS
 from segmenter.fusion.robust import FITS, fit_fusion
 from segmenter.training.data import TrainingSet
@@ -160,9 +160,7 @@ class FusionRecipe(FamilyRecipe):
         copies = [Model(self._train(training, run)) for training, _ in folds]
         decoded = [each for copy, (_, part) in zip(copies, folds, strict=True) for each in part.decode(copy)]
         held_out = data.of(example for _, part in folds for example in part.examples)
-        marked = [
-            Marked(d.settled.phones, d.times, e.duration) for d, e in zip(decoded, held_out.examples, strict=True)
-        ]
+        marked = [d.marked(e.duration) for d, e in zip(decoded, held_out.examples, strict=True)]
         fusion = fit_fusion(marked, held_out.references, self.method, self.least_points)
         one = replace(copies[0], consensus=self.consensus, fusion=fusion, groups=list(range(len(copies[0].members))))
         if not self.flat_start:

@@ -119,7 +119,7 @@ class MlRecipe(MemberRecipe):
         elif self.senones:
             model = tie_states(replace(self, senones=0)._train(data, run), data, self.senones, self.least_frames)
         elif 0 < len(data.references) < len(data.examples):  # the labelled files give the others their start
-            model = copy.deepcopy(self._train(data.labelled(), run))
+            model, epochs = copy.deepcopy(self._train(data.labelled(), run)), 2 * epochs
         else:
             model = flat_model(data, self.features, self._topology(data.phones), self.scale, run.device)
             epochs, annealed = (2 * epochs, 0) if data.references else (self.flat_iterations, self.flat_iterations // 2)

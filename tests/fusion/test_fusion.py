@@ -47,7 +47,7 @@ def test_the_tree_finds_the_boundary_types_and_serves_unseen_pairs():
     leaf = fusion.tree.find("s", "m")
     assert fusion.bias[leaf, 0].item() == pytest.approx(20, abs=0.5)
     assert fusion.weights[leaf, 0] > 0.9 > 0.1 > fusion.weights[fusion.tree.find("unknown", "aa"), 0]
-    assert torch.bincount(fusion.inputs(utterances)[1]).min() >= 120
+    assert torch.bincount(fusion.inputs(utterances)[2]).min() >= 120
     assert error_ms(fusion, *simulate(1, 20)) < 1
 
 
@@ -74,6 +74,16 @@ def test_the_correction_learns_an_error_that_grows_with_duration():
     references = list(marks - 0.01 * np.log(np.diff(marks, prepend=0) / 0.1))
     assert error_ms(fit_robust(utterances, references), utterances, references) < 0.3
     assert error_ms(fit_park(utterances, references), utterances, references) > 3
+
+
+def test_members_that_know_when_they_are_unsure_are_trusted_accordingly():
+    rng, truth = np.random.default_rng(0), np.arange(1, 400) / 5
+    spreads = rng.choice([0.001, 0.02], (len(truth), 3))
+    blind = Marked(["aa"] * 400, truth[:, None] + spreads * rng.normal(size=spreads.shape), 80)
+    without, informed = (
+        error_ms(fit_robust([each], [truth]), [each], [truth]) for each in (blind, blind._replace(spreads=spreads))
+    )
+    assert informed < without / 2
 
 
 def test_a_missing_member_is_left_out():
