@@ -24,15 +24,6 @@ def build(kernel, *arguments, **options):
     constants = {name: options.pop(name) for name in list(options) if name.isupper()}
     kinds = ["i32" if isinstance(value, int) else POINTERS[torch.as_tensor(value).dtype] for value in arguments]
     signature = dict(zip(kernel.arg_names, kinds + ["constexpr"] * len(constants), strict=True))
-    ones = {
-        name: 1
-        for name, value in zip(kernel.arg_names, arguments, strict=False)
-        if isinstance(value, int) and value == 1
-    }
-    signature, constants = (
-        signature | dict.fromkeys(ones, "constexpr"),
-        constants | ones,
-    )  # as a launch specialises them
     built = triton.compile(ASTSource(kernel, signature, constants), target=TARGETS[sys.argv[1]], options=options)
     print(kernel.__name__, len(built.asm["hsaco" if "gfx" in sys.argv[1] else "cubin"]))
 

@@ -8,13 +8,26 @@ spreads probability down those shares with no exp or log, over the few states th
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from segmenter.lattice.backends.cpu_layout import Array, Batch, aligned, filled, kernel, lay_out, tied_arcs
+from segmenter.lattice.backends.cpu_layout import Array, Batch, Layout, aligned, filled, kernel, lay_out, tied_arcs
 from segmenter.lattice.backends.cpu_math import merge, merge_one, shares, split
 from segmenter.lattice.backends.simd import LANES, bits, cast, load, store, take_ticket, transpose, where
 
 ALL_LANES = 2**LANES - 1
+
+
+class Trail(NamedTuple):
+    """What the forward pass leaves for the backward one. The first four are packed by frame, as `split` takes them."""
+
+    stored: Array
+    leads: Array
+    jump_stored: Array
+    jump_leads: Array
+    mass: Array  # the posterior of state s at the last frame, at LANES + s
+    moment: Array  # its covariance with the cost
 
 
 @kernel
@@ -38,10 +51,14 @@ def sweeps(
         if ticket >= len(queue):
             break
         b = queue[ticket]
-        totals[b], expected[b] = _forward_backward(
-            batch, b, backward, with_cost, negligible,
-            costs[b], cost_states[b], cost_arcs[b], table[b], table_states[b], table_arcs[b], counts[b],
-        )  # fmt: skip
+        graph = lay_out(batch, b)
+        totals[b], expected[b], trail = _forward(
+            batch, b, graph, backward, with_cost, negligible, costs[b], cost_states[b], cost_arcs[b]
+        )
+        if backward and np.isfinite(totals[b]):
+            _backward(
+                batch, b, graph, trail, with_cost, negligible, table[b], table_states[b], table_arcs[b], counts[b]
+            )
 
 
 @kernel
@@ -126,27 +143,16 @@ def _below_infinity(values: Array) -> bool:
 
 
 @kernel
-def _forward_backward(
-    batch: Batch,
-    b: int,
-    backward: bool,
-    with_cost: bool,
-    negligible: float,
-    costs: Array,
-    cost_states: Array,
-    cost_arcs: Array,
-    table: Array,
-    table_states: Array,
-    table_arcs: Array,
-    counts: Array,
-) -> tuple[float, float]:
-    """Returns the log partition and the expected cost; adds to `table` and `counts` as `Sweep` describes."""
-    graph = lay_out(batch, b)
+def _forward(
+    batch: Batch, b: int, graph: Layout, keep: bool, with_cost: bool, negligible: float,
+    costs: Array, cost_states: Array, cost_arcs: Array,
+) -> tuple[float, float, Trail]:  # fmt: skip
+    """The log partition, the expected cost and, with `keep`, all that `_backward` needs."""
     states, columns, initial, final, before, after, low, high, slots, weights, sources, targets, first_jump = graph[:13]
     cell_offsets, jump_offsets, frames, scores = graph.cell_offsets, graph.jump_offsets, len(low), batch.scores[b]
     scored, scored_columns, first_scored = tied_arcs(batch, b, slots, states, batch.arc_columns[b])
     priced, priced_columns, first_priced = tied_arcs(batch, b, slots, states, cost_arcs)
-    if not backward:  # every frame reuses one row
+    if not keep:  # every frame reuses one row
         cell_offsets[:], jump_offsets[:] = 0, 0
     cells, jumps = cell_offsets[frames] + states, jump_offsets[frames] + first_jump[states]
     stored, jump_stored = aligned(cells, scores.dtype), np.empty(jumps)
@@ -198,29 +204,39 @@ def _forward_backward(
                 paid[now + s] += shares(jump_stored[place])[0] * jump_leads[place]
         for s in range(lo, min(hi, real_states) if states_priced else lo):
             paid[now + s] += costs[cost_row, cost_states[s]]
-    if not clean or finite != ALL_LANES:
-        return np.nan, 0.0
 
     lo, hi = low[frames - 1], high[frames - 1]
-    mass, moment = filled(LANES + states, 0.0), filled(LANES + states, 0.0)  # state s is at LANES + s
+    mass, moment = filled(LANES + states, 0.0), filled(LANES + states, 0.0)
+    trail = Trail(stored, leads, jump_stored, jump_leads, mass, moment)
     peak, norm, expected = -np.inf, 0.0, 0.0
     for s in range(lo, hi):
         peak = max(peak, alpha[now + s] + final[s])
+    if not clean or finite != ALL_LANES:
+        return np.nan, 0.0, trail
     if peak == -np.inf:
-        return peak, 0.0
+        return peak, 0.0, trail
     for s in range(lo, hi):
         mass[LANES + s] = np.exp(alpha[now + s] + final[s] - peak)
         norm += mass[LANES + s]
     for s in range(lo, hi):
         mass[LANES + s] /= norm
         expected += mass[LANES + s] * paid[now + s]
-    if not backward:
-        return peak + np.log(norm), expected
     for s in range(lo, hi):
         moment[LANES + s] = mass[LANES + s] * (paid[now + s] - expected)
+    return peak + np.log(norm), expected, trail
 
+
+@kernel
+def _backward(
+    batch: Batch, b: int, graph: Layout, trail: Trail, with_cost: bool, negligible: float,
+    table: Array, table_states: Array, table_arcs: Array, counts: Array,
+) -> None:  # fmt: skip
+    """Adds to `table` and `counts` as `Sweep` describes."""
+    low, high, slots, weights, sources, targets, first_jump, cell_offsets, jump_offsets = graph[6:]
+    stored, leads, jump_stored, jump_leads, mass, moment = trail
+    states, real_states, frames, lo, hi = graph.states, batch.num_states[b], len(low), low[-1], high[-1]
     written, written_columns, first_written = tied_arcs(batch, b, slots, states, table_arcs)
-    flow, flow_moment, summed = filled(len(static), 0.0), filled(len(static), 0.0), filled(len(static), 0.0)
+    flow, flow_moment, summed = filled(len(weights), 0.0), filled(len(weights), 0.0), filled(len(weights), 0.0)
     state_result, arc_result = (moment, flow_moment) if with_cost else (mass, flow)
     for t in range(frames - 1, -1, -1):
         while lo < hi and not bits(load(mass, LANES + lo) > 0.0):
@@ -267,4 +283,3 @@ def _forward_backward(
         lo, hi = max(reach // LANES * LANES, low[t - 1]), min(hi, high[t - 1])
     for place in range(len(slots)):
         counts[batch.order[b, place]] = summed[slots[place]]
-    return peak + np.log(norm), expected
