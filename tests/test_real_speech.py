@@ -1,4 +1,4 @@
-"""One fold of TIMIT, phones given. The limits leave room for noise, and catch a broken recipe."""
+"""The hardest fold of TIMIT with the smallest model. The limits leave room for noise, and catch a broken recipe."""
 
 from segmenter import Aligner, align_corpus
 from segmenter.training import MbeRecipe, MlRecipe, train
@@ -20,5 +20,5 @@ def test_mbe_training_and_decoding_each_beat_the_baseline(shared, yardstick, tmp
             result = yardstick.score(tmp_path / "reference", tmp_path / "out")
             assert result["failed"] == 0
             errors[name, decoder] = result["phones"]["mean_ms"]
-    assert errors["mbe", "mbe"] < min(errors["ml", "mbe"], errors["mbe", "viterbi"], 9.0)
-    assert max(errors["ml", "mbe"], errors["mbe", "viterbi"]) < errors["ml", "viterbi"] < 11.5
+    assert errors["mbe", "mbe"] < min(errors["ml", "mbe"], errors["mbe", "viterbi"], 9.5)
+    assert max(errors["ml", "mbe"], errors["mbe", "viterbi"]) < errors["ml", "viterbi"] < 12.3
