@@ -60,6 +60,7 @@ def keep_labels(toy, tmp_path, count):
         (NEURAL, 0, 10),
         (FusionRecipe(grid=Grid(states=[2, 3]), gaussian=MBE, flat_start=True, method="paper", least_points=10), 12, 3),
         (FusionRecipe(grid=Grid(scorer=["mbe", "neural"]), gaussian=MBE, neural=NEURAL), 24, 2.5),
+        (FusionRecipe(grid=Grid(scorer=["mbe", "neural"]), gaussian=MBE, neural=NEURAL), 9, 4),
     ],
 )
 def test_recipes_learn_the_boundaries(toy, tmp_path, recipe, labelled, limit):
