@@ -88,7 +88,7 @@ def place(
             mass = model.durations.reweigh(mass, limits[:, 0], settled[b].phones, model.front_end.to_seconds(1.0))
         (low, times, high), spreads = quantiles(mass) + limits[:, 0], deviations(mass)
         if paths is not None and paths[b, 0] >= 0:
-            times = np.flatnonzero(np.diff(trellis.items[b].nodes[paths[b, paths[b] >= 0]])) + 1.0
+            times = trellis.items[b].boundary_frames(paths[b])
         figures = times, spreads, np.maximum(times - low, 0), np.maximum(high - times, 0)
         results.append(Marks(*map(model.front_end.to_seconds, figures)))
     return results
@@ -96,10 +96,11 @@ def place(
 
 def quantiles(mass: np.ndarray) -> np.ndarray:
     """[LEVELS, rows], where the mass at place t of a row is spread evenly from t - 1/2 to t + 1/2."""
-    cumulative = _normalised(mass).cumsum(1)
+    shares = _normalised(mass)
+    cumulative = shares.cumsum(1)
     levels, rows = np.array(LEVELS)[:, None], np.arange(len(mass))
     places = (cumulative < levels[..., None]).sum(2)
-    return places + 0.5 - (cumulative[rows, places] - levels) / _normalised(mass)[rows, places]
+    return places + 0.5 - (cumulative[rows, places] - levels) / shares[rows, places]
 
 
 def deviations(mass: np.ndarray) -> np.ndarray:

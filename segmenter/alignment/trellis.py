@@ -27,6 +27,10 @@ class Unfolded(NamedTuple):
     pairs: np.ndarray  # the pairs of phones that meet in it, as left * phones + right
     moves: np.ndarray  # [arcs], the transition that each takes, as state * 3 + move
 
+    def boundary_frames(self, path: np.ndarray) -> np.ndarray:
+        """The first frame of every phone but the first, along a path of states padded with -1."""
+        return np.flatnonzero(np.diff(self.nodes[path[path >= 0]])) + 1
+
 
 @dataclass(frozen=True)
 class Trellis:

@@ -52,8 +52,7 @@ class ExtendedBaumWelch(GaussianStage):
         self.error += model.front_end.to_seconds(errors.detach().nan_to_num(0, 0, 0).sum().item())
         paths = viterbi(scored.scores, scored.lengths, lattice).states.cpu().numpy()
         for item, path, truth in zip(trellis.items, paths, references, strict=True):
-            frames = np.flatnonzero(np.diff(item.nodes[path[path >= 0]])) + 1
-            self.misplaced += misplaced_seconds(truth, model.front_end.to_seconds(frames))
+            self.misplaced += misplaced_seconds(truth, model.front_end.to_seconds(item.boundary_frames(path)))
 
     def on_train_epoch_end(self) -> None:
         statistics = self.gain, self.loss, self.likelihood
