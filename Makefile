@@ -12,10 +12,8 @@ $(VENV)/.installed: pyproject.toml
 	touch $@
 
 demo: setup
-	$(BIN)/python examples/make_corpus.py work/demo
-	$(BIN)/segmenter train corpus=work/demo/train output=work/demo/model recipe=mbe
-	$(BIN)/segmenter align corpus=work/demo/test model=work/demo/model output=work/demo/aligned
-	$(BIN)/segmenter evaluate reference=work/demo/reference alignments=work/demo/aligned
+	$(BIN)/segmenter align corpus=examples/english output=work/demo/english
+	$(BIN)/segmenter review corpus=examples/english alignments=work/demo/english output=work/demo/pages
 
 test: setup
 	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile

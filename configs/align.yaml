@@ -12,3 +12,11 @@ overwrite: false
 member: null
 discard_above: null
 network: {}
+language: null
+anchors: null
+tolerance: 0.0
+corrections: null
+channel: null
+hop: 256
+resume: true
+distributed: true

@@ -11,3 +11,11 @@ labels: true
 device: auto
 seed: 0
 resume: true
+model: null
+network: {}
+language: null
+anchors: null
+tolerance: 0.0
+channel: null
+distributed: true
+logger: csv

@@ -5,17 +5,37 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from segmenter.corpus.records import Alignment, Boundary, Interval
+from segmenter.corpus.records import Alignment, Boundary, Flag, Interval
 from segmenter.errors import InputError, UsageError
 
 if TYPE_CHECKING:
     from segmenter.alignment.aligner import Aligner
     from segmenter.alignment.corpus_run import align_corpus
     from segmenter.alignment.phone_lattice import PhoneLattice
+    from segmenter.alignment.reviewing import review_corpus
+    from segmenter.alignment.validation import validate_corpus
 
-__all__ = ["Aligner", "Alignment", "Boundary", "InputError", "Interval", "PhoneLattice", "UsageError", "align_corpus"]
+__all__ = [
+    "Aligner",
+    "Alignment",
+    "Boundary",
+    "Flag",
+    "InputError",
+    "Interval",
+    "PhoneLattice",
+    "UsageError",
+    "align_corpus",
+    "review_corpus",
+    "validate_corpus",
+]
 
-_LATE = {"Aligner": "aligner", "align_corpus": "corpus_run", "PhoneLattice": "phone_lattice"}
+_LATE = {
+    "Aligner": "aligner",
+    "align_corpus": "corpus_run",
+    "PhoneLattice": "phone_lattice",
+    "review_corpus": "reviewing",
+    "validate_corpus": "validation",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -34,3 +34,7 @@ augmentation:
   speed: 0.15
   noise: 0.3
   mask: 0.2
+  reverb: 0.0
+  telephone: 0.0
+  least_snr: 10.0
+  tilt: 0.0

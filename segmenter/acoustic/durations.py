@@ -7,11 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from segmenter.corpus.records import SILENCE
 
 OFFSET = 0.005  # seconds added before the log, since labels can be arbitrarily short
 PRIOR_COUNT = 5  # a rare phone is drawn to all phones' figures as by this many more examples
+NEGLIGIBLE = 1e-9  # posterior mass
 LEAST_FACTOR = 0.002  # no duration is ruled out, so a drawn-out vowel can still win on its sound
 
 
@@ -42,15 +44,38 @@ class Durations:
         The boundaries are taken as independent but for the prior, which joins neighbours into a chain. Every path
         through that chain keeps them in order, so their medians stay so.
         """
-        width = mass.shape[1]
-        lengths = shift * (np.diff(firsts)[:, None] + np.arange(1 - width, width))
-        means, deviations = np.array([self.phones.get(phone, (0, np.inf)) for phone in phones[1:-1]]).reshape(-1, 2).T
-        scores = np.square((np.log(lengths.clip(0) + OFFSET) - means[:, None]) / deviations[:, None])
-        factors = (np.exp(-self.weight * scores / 2) + LEAST_FACTOR) * (lengths > 0)
-        ahead, behind = mass.astype(np.float64), np.ones(mass.shape)
-        for n, factor in enumerate(factors):
-            ahead[n + 1] *= np.convolve(factor, ahead[n] / (ahead[n].sum() or 1), "valid")
-        for n in reversed(range(len(factors))):
-            later = mass[n + 1] * behind[n + 1]
-            behind[n] = np.convolve(factors[n, ::-1], later / (later.sum() or 1), "valid")
-        return ahead * behind
+        laws = np.array([self.phones.get(phone, (0, np.inf)) for phone in phones[1:-1]], float).reshape(-1, 2)
+        return _reweighed(mass.astype(np.float64), np.diff(firsts), laws, float(self.weight), float(shift))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _reweighed(mass: np.ndarray, steps: np.ndarray, laws: np.ndarray, weight: float, shift: float) -> np.ndarray:
+    """Forward-backward over the places that hold any mass."""
+    count, width = mass.shape
+    low, high, factors = np.zeros(count, np.int64), np.full(count, width), np.zeros((count, 2 * width))
+    ahead, behind, result = np.ones(mass.shape), np.ones(mass.shape), np.zeros(mass.shape)
+    for n in range(count):
+        while low[n] < width - 1 and mass[n, low[n]] < NEGLIGIBLE:
+            low[n] += 1
+        while high[n] > low[n] + 1 and mass[n, high[n] - 1] < NEGLIGIBLE:
+            high[n] -= 1
+    for n in range(count - 1):
+        for gap in range(max(low[n + 1] - high[n] + 1, 1 - steps[n]), high[n + 1] - low[n]):
+            score = (np.log(shift * (steps[n] + gap) + OFFSET) - laws[n, 0]) / laws[n, 1]
+            factors[n, width + gap] = np.exp(-weight * score * score / 2) + LEAST_FACTOR
+    for sign, messages in ((1, ahead), (-1, behind)):
+        for step in range(count - 1):
+            n = step if sign > 0 else count - 1 - step
+            m, total = n + sign, 1e-300
+            for j in range(low[m], high[m]):
+                summed = 0.0
+                for i in range(low[n], high[n]):
+                    summed += messages[n, i] * mass[n, i] * factors[min(n, m), width + sign * (j - i)]
+                messages[m, j] = summed
+                total += summed
+            for j in range(low[m], high[m]):
+                messages[m, j] /= total
+    for n in range(count):
+        for i in range(low[n], high[n]):
+            result[n, i] = ahead[n, i] * mass[n, i] * behind[n, i]
+    return result

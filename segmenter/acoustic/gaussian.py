@@ -53,6 +53,11 @@ class GaussianMixtures(nn.Module):
         chunks = [(chunk @ coefficients).amax(1) for chunk in encoded.flatten(0, 1).split(CHUNK)]
         return torch.cat(chunks).view(encoded.shape[:2])
 
+    def _mean_scores(self, encoded: Tensor) -> Tensor:
+        """[batch, frames]: the mean over columns of each one's heaviest component's score."""
+        heaviest = self.log_weights.argmax(1)
+        return encoded @ self._coefficients()[torch.arange(len(heaviest), device=heaviest.device), heaviest].mean(0)
+
     @torch.no_grad()
     def split(self, components: int, least_frames: float = 0.0) -> GaussianMixtures:
         """A copy with up to `components` in each mixture, made by halving the heaviest one again and again.

@@ -11,7 +11,9 @@ from torch.nn.utils.rnn import pad_sequence
 from segmenter.acoustic.durations import Durations
 from segmenter.acoustic.features import FrontEnd
 from segmenter.acoustic.gaussian import UNUSED, GaussianMixtures
+from segmenter.acoustic.misfit import GAUSSIAN_SCALE, NEURAL_SCALE
 from segmenter.acoustic.topology import Topology
+from segmenter.corpus.records import SILENCE
 from segmenter.errors import UsageError
 
 
@@ -32,6 +34,7 @@ class AcousticModel(nn.Module):
         self.front_end, self.topology, self.scorer = front_end, topology, scorer
         self.scale, self.boundary_scores = scale, boundary_scores
         self.durations: Durations | None = None
+        self.misfit_scale = GAUSSIAN_SCALE if self.is_gaussian else NEURAL_SCALE
         self.register_buffer("allowed", torch.from_numpy(topology.allowed_moves()), persistent=False)
         self.transitions = nn.Parameter(torch.tensor([0.0, -1.5, -3.0]).repeat(topology.num_states, 1))
 
@@ -85,6 +88,21 @@ class AcousticModel(nn.Module):
         if isinstance(self.scorer, GaussianMixtures):
             return self.scorer._best_scores(encoded)
         return encoded[..., : self.topology.num_columns].amax(2)
+
+    def chance_scores(self, encoded: Tensor) -> Tensor:
+        """[batch, frames]: the mean score of all states. With the best, it sets a scale that suits any model."""
+        if isinstance(self.scorer, GaussianMixtures):
+            return self.scorer._mean_scores(encoded)
+        return encoded[..., : self.topology.num_columns].mean(2)
+
+    def filler_scores(self, encoded: Tensor) -> Tensor:
+        """[batch, frames]: the score of any sound at all. It is below what the right phones get and above what wrong
+        ones do, and in silence just below silence's own."""
+        best, chance = self.best_scores(encoded), self.chance_scores(encoded)
+        columns = torch.tensor([self.topology.columns(SILENCE)], device=self.device).expand(len(encoded), -1)
+        silence = self.scores(encoded, columns, columns.new_zeros(len(encoded), 0, 2)).amax(2)
+        scale = self.misfit_scale
+        return torch.maximum(torch.lerp(best, chance, scale.filler), silence - 0.1 * scale.gap * (best - chance))
 
 
 def count_outputs(topology: Topology, boundary_scores: bool) -> int:

@@ -18,6 +18,12 @@ def new_statistics(mixtures: GaussianMixtures) -> Tensor:
     return mixtures.means.new_zeros(columns, components, 1 + 2 * size, dtype=torch.float64)
 
 
+@torch.no_grad()
+def own_statistics(mixtures: GaussianMixtures) -> Tensor:
+    """Those of one frame from each mixture itself."""
+    return mixtures.log_weights.double().softmax(1)[..., None] * _moments(mixtures)
+
+
 def responsibilities(components: Tensor, scores: Tensor) -> Tensor:
     """P(component | column, frame), from [batch, frames, components, chosen] scores and their mixture's."""
     return (components - scores[:, :, None]).clamp_(min=LOG_TINY / 2).exp_()
@@ -59,7 +65,6 @@ def extended_baum_welch(
     and twice the least value that keeps all its variances positive.
     """
     means, variances = mixtures.means.double(), mixtures.log_variances.double().exp()
-    present = torch.cat([torch.ones_like(means[..., :1]), means, variances + means.square()], dim=2)
     seen = likelihood[..., :1] >= LEAST_COUNT
     smoothed = gain - loss + smoothing * likelihood / likelihood[..., :1].clamp(min=LEAST_COUNT)
     count, first, second = _parts(smoothed)
@@ -68,8 +73,13 @@ def extended_baum_welch(
     constant = second * count - first.square()
     root = (-linear + (linear.square() - 4 * variances * constant).clamp(min=0).sqrt()) / (2 * variances)
     step = torch.maximum(2 * root.amax(2, keepdim=True), damping * loss[..., :1])
-    updated = smoothed + step * present
+    updated = smoothed + step * _moments(mixtures)
     return _set_moments(mixtures, updated, (seen & (updated[..., :1] > 0))[..., 0], floor)
+
+
+def _moments(mixtures: GaussianMixtures) -> Tensor:
+    means, variances = mixtures.means.double(), mixtures.log_variances.double().exp()
+    return torch.cat([torch.ones_like(means[..., :1]), means, variances + means.square()], dim=2)
 
 
 def _parts(statistics: Tensor) -> tuple[Tensor, ...]:

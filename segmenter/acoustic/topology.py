@@ -12,6 +12,7 @@ from segmenter.corpus.records import SILENCE
 from segmenter.text.questions import Tree
 
 STAY, STEP, SKIP = range(3)  # the moves out of a state
+FILLER = -1  # the column of a sound that the model has no state for
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Topology:
     sizes: Mapping[str, int]
     skips: bool = False
     trees: tuple[Tree, ...] = ()
+    default_size: int = 0  # of any other phone, if it is not silence's
     _senones: dict[tuple[str, str, str], list[int]] = field(default_factory=dict, repr=False, init=False)
 
     @cached_property
@@ -41,19 +43,31 @@ class Topology:
     def num_states(self) -> int:
         return sum(self.sizes.values())
 
-    @property
+    @cached_property
+    def in_context(self) -> bool:
+        """Trees without questions only tie states together."""
+        return any(tree.question for tree in self.trees)
+
+    @cached_property
     def num_columns(self) -> int:
         return 1 + max(max(tree.leaves()) for tree in self.trees) if self.trees else self.num_states
 
+    def stand_in(self, phone: str) -> str:
+        """A sound with no HMM of its own, such as noise, moves through silence's states and reads the FILLER."""
+        return phone if phone in self.sizes else SILENCE
+
     def least_frames(self, phone: str) -> int:
-        return self.sizes[phone] // 2 + 1 if self.skips else self.sizes[phone]
+        size = self.sizes.get(phone) or self.default_size or self.sizes[SILENCE]
+        return size // 2 + 1 if self.skips else size
 
     def states(self, phone: str) -> range:
         return range(self.first_states[phone], self.first_states[phone] + self.sizes[phone])
 
     def columns(self, phone: str, left: str = SILENCE, right: str = SILENCE) -> list[int]:
-        key = (phone, left, right) if self.trees else (phone, SILENCE, SILENCE)
+        key = (phone, left, right) if self.in_context else (phone, SILENCE, SILENCE)
         if key not in self._senones:
+            if self.stand_in(phone) != phone:
+                return [FILLER] * self.sizes[SILENCE]
             self._senones[key] = [self.trees[s].find(left, right) if self.trees else s for s in self.states(phone)]
         return self._senones[key]
 

@@ -2,34 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import errno
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-import torch
-
-from segmenter.alignment.aligner import TRANSCRIPTS, Aligner, PathLike, Request
-from segmenter.alignment.batching import batches
+from segmenter.alignment.aligner import Aligner
+from segmenter.alignment.corrections import realigned
 from segmenter.alignment.decoders import DECODERS
-from segmenter.alignment.model import Decoded
-from segmenter.corpus.files import write_csv
-from segmenter.corpus.formats import FORMATS
-from segmenter.corpus.layouts import Entry, scan_corpus
+from segmenter.alignment.jobs import Reader, report_row
+from segmenter.alignment.journal import Journal, Record, digest
+from segmenter.alignment.outputs import Outputs
+from segmenter.alignment.plans import Plan
+from segmenter.alignment.solving import solve
+from segmenter.alignment.workers import in_groups, map_groups
+from segmenter.corpus.entries import Entry
+from segmenter.corpus.files import PathLike, encoded, remove_partial_files, write_csv
+from segmenter.corpus.formats import FORMATS, Aligned
+from segmenter.corpus.layouts import scan_corpus
 from segmenter.corpus.records import Alignment, Utterance
 from segmenter.corpus.report import Row, prepare_output, write_report
-from segmenter.errors import InputError, require_at_least, require_choice
+from segmenter.corpus.segmentations import find_segmentations, read_segmentation, segmentation_name
+from segmenter.corpus.textgrid import tier_kind
+from segmenter.errors import InputError, UsageError, require_at_least, require_choice
 from segmenter.progress import progress_bar
+from segmenter.ranks import join_ranks
 
-GROUP_BYTES, GROUP_FILES = 8 * 2**20, 256  # files are read, sorted by length and aligned in groups up to this size
 DISCARD_HEADER = "file", "phone", "start", "end", "spread"
-
-
-class Job(NamedTuple):
-    entry: Entry
-    utterance: Utterance
-    request: Request
-    targets: dict[str, Path]  # by format
+STOPPED = "the run stopped before this file"
+FULL = errno.ENOSPC, errno.EDQUOT
 
 
 def align_corpus(
@@ -42,108 +46,192 @@ def align_corpus(
     formats: Sequence[str] = ("textgrid",),
     discard_above: float | None = None,
     overwrite: bool = False,
+    anchors: str | None = None,
+    tolerance: float = 0.0,
+    corrections: PathLike | None = None,
+    channel: int | None = None,
+    hop: float = 256,
+    resume: bool = True,
+    distributed: bool = False,
 ) -> list[Row]:
     """Writes `output/a/b.TextGrid` for `corpus/a/b.wav`, and `output/report.csv`, whose rows it returns.
 
     Args:
-        formats: any of `textgrid`, `json` and `csv`.
+        formats: any of `textgrid`, `json`, `csv`, `ctm`, `phone_ctm`, `htk`, `festival` and `durations`.
         discard_above: lists in `output/discard.csv` each phone with a boundary whose spread exceeds these seconds.
-        overwrite: whether files that lie beside the audio may be replaced.
+        overwrite: whether files that lie beside the audio, and outputs that were edited, may be replaced.
+        anchors: a tier whose intervals hold the transcript, and whose times are kept to within `tolerance` seconds.
+        corrections: a folder of earlier outputs in which some boundaries were moved. Those stay.
+        hop: of the frames that `durations` counts: samples at the audio's own rate or, if below 1, seconds.
+        resume: whether to skip the files that an earlier run made from the same audio, text, model and settings.
+        distributed: whether the processes that torchrun or submitit launched share the corpus out.
     """
-    formats = [formats] if isinstance(formats, str) else formats
-    for option, value, choices in [("transcript", transcript, TRANSCRIPTS), ("decoder", decoder, DECODERS)]:
-        require_choice(option, value, choices)
+    formats = [formats] if isinstance(formats, str) else list(dict.fromkeys(formats))
+    require_choice("decoder", decoder, DECODERS)
     for name in formats or [""]:
         require_choice("formats", name, FORMATS)
+    if {"htk", "festival"} <= set(formats):
+        raise UsageError("formats htk and festival both write .lab files; choose one")
     require_at_least(0.0, discard_above=discard_above or 0.0)
-    folder = Path(output)
-    entries, rows = scan_corpus(Path(corpus), (folder, aligner._dictionary))
+    require_at_least(1e-4, hop=hop)
+    reader = Reader(transcript, aligner._language, anchors, tolerance, channel)
+    folder, edits, ranks = Path(output), None if corrections is None else Path(corrections), join_ranks(distributed)
+    entries, rows = scan_corpus(Path(corpus), (folder, aligner._dictionary, edits), aligner._language)
+    reader.require_anchors(entries)
     prepare_output(folder)
-    outcomes = {entry.name: Row(entry.name, "failed", "the run stopped before this file") for entry in entries}
-    discarded: list[tuple[object, ...]] = []
-
-    def prepare(entry: Entry) -> Job | None:
-        try:
-            targets = {name: _target(entry, folder, FORMATS[name][0], overwrite) for name in formats}
-            utterance = entry.read(transcript)
-            if not utterance.text:
-                raise InputError(f"{utterance.source}: holds phones but no words; use transcript=phones")
-            request = aligner._request(entry.audio, utterance.text, None, transcript, str(utterance.source))
-        except InputError as error:
-            outcomes[entry.name] = Row(entry.name, "failed", str(error))
-            return None
-        return Job(entry, utterance, request, targets)
-
-    def finish(job: Job, decoded: Decoded | InputError | None) -> Row:
-        try:
-            if isinstance(decoded, InputError):
-                raise decoded
-            alignment = aligner._finish(job.request, decoded)
-            for name, target in job.targets.items():
-                FORMATS[name][1](target, alignment, job.utterance)
-        except InputError as error:
-            return Row(job.entry.name, "failed", str(error))
-        except OSError as error:
-            return Row(job.entry.name, "failed", f"{target}: cannot be written: {error.strerror}")
-        if discard_above is not None:
-            discarded.extend((job.entry.name, *unit) for unit in _doubtful(alignment, discard_above))
-        return Row(job.entry.name, "ok")
-
-    lead = aligner._model.lead
+    outputs = Outputs(folder, {FORMATS[n].suffix: FORMATS[n] for n in formats}, Journal(folder, ranks.rank), overwrite)
+    run = _Run(
+        aligner, reader, outputs, decoder, hop, discard_above, resume, find_segmentations(edits) if edits else {}
+    )
+    if ranks.leads:
+        remove_partial_files({folder, *(outputs.target(entry, ".x").parent for entry in entries)})
+    ranks.gather(None)
+    groups = in_groups(entries, aligner._model.lead.device)[ranks.rank :: ranks.size]
+    finished = False
     try:
-        with progress_bar("aligning", len(entries)) as advance, ThreadPoolExecutor(torch.get_num_threads()) as pool:
-            for group in _groups(entries):
-                jobs = [job for job in pool.map(prepare, group) if job]
-                advance(len(group) - len(jobs))
-                lengths = [lead.front_end.count_frames(len(job.request.audio.samples)) for job in jobs]
-                for places in batches(lengths, lead.device):
-                    batch = [jobs[place] for place in places]
-                    for job, decoded in zip(batch, _decode(aligner, batch, decoder), strict=True):
-                        outcomes[job.entry.name] = finish(job, decoded)
-                    advance(len(batch))
+        with progress_bar("aligning", sum(map(len, groups))) as advance:
+            for count in map_groups(run.align_group, groups):
+                advance(count)
+        finished = True
     finally:
-        rows = write_report(folder, [*rows, *outcomes.values()])
-    if discard_above is not None:
-        write_csv(folder / "discard.csv", DISCARD_HEADER, sorted(discarded, key=lambda unit: str(unit[0])))
-    return rows
+        shares = ranks.gather(run.outcomes) if finished else [run.outcomes]
+        outcomes = {name: outcome for share in shares for name, outcome in share.items()}
+        for entry in entries:
+            outcome = outcomes.get(entry.name, Row(entry.name, "failed", run.stopped or STOPPED))
+            rows.append(Row(entry.name, outcome.status, outcome.reason))
+        if ranks.leads:
+            run.close(rows, [outcome for outcome in outcomes.values() if isinstance(outcome, Record)])
+    ranks.gather(None)
+    return sorted(rows)
 
 
-def _decode(aligner: Aligner, jobs: list[Job], decoder: str) -> Sequence[Decoded | InputError | None]:
-    """A batch that fails, as for lack of memory, is halved until the file at fault stands alone."""
-    try:
-        return aligner._decode([job.request for job in jobs], decoder)
-    except (MemoryError, RuntimeError) as error:
-        if len(jobs) == 1:
-            return [InputError(f"{jobs[0].entry.audio}: could not be aligned: {type(error).__name__}: {error}")]
-    half = len(jobs) // 2
-    return [*_decode(aligner, jobs[:half], decoder), *_decode(aligner, jobs[half:], decoder)]
+class _Job(NamedTuple):
+    entry: Entry
+    utterance: Utterance
+    key: str
+    corrected: Path | None
 
 
-def _target(entry: Entry, folder: Path, suffix: str, overwrite: bool) -> Path:
-    target = (folder / entry.name).with_suffix(suffix)
-    if target in (folder / "report.csv", folder / "discard.csv"):
-        raise InputError(f"{entry.audio}: its output would replace {target}; rename it")
-    if not overwrite and target.parent.resolve() == entry.audio.parent.resolve():
-        existing = entry.beside.get(suffix.lower(), target)
-        if existing.exists():
-            raise InputError(f"{existing}: would be replaced; choose another output, or allow it with overwrite=true")
-    return target
+@dataclass
+class _Run:
+    aligner: Aligner
+    reader: Reader
+    outputs: Outputs
+    decoder: str
+    hop: float
+    discard_above: float | None
+    resume: bool
+    corrections: Mapping[str, Path]
+    outcomes: dict[str, Record | Row] = field(default_factory=dict)
+    stopped: str = ""  # why nothing more can be written
+
+    def __post_init__(self) -> None:
+        dictionary = self.aligner._dictionary
+        tools = version("segmenter"), self.aligner._model.digest, dictionary and digest(dictionary)
+        formats = sorted(name for name, each in FORMATS.items() if each in self.outputs.formats.values())
+        self.settings = tools, formats, self.reader, self.decoder, self.hop, self.discard_above
+
+    def align_group(self, entries: list[Entry]) -> int:
+        jobs: list[_Job] = []
+        for entry in [] if self.stopped else entries:
+            with self._accounting(entry):
+                jobs.append(self._open(entry))
+        if all(job.entry.name in self.outcomes for job in jobs):
+            return len(entries)
+        planned: list[tuple[_Job, dict[str, Plan]]] = []
+        for job in jobs:
+            with self._accounting(job.entry):
+                planned.append((job, self.reader.plans(job.utterance, self.aligner._planner)))
+        plans = [(job.entry.name in self.outcomes, plan) for job, own in planned for plan in own.values()]
+        wanted = [place for place, (skipped, _) in enumerate(plans) if not skipped]
+        results = iter(solve(self.aligner._model, [plan for _, plan in plans], self.decoder, wanted))
+        for job, own in [each for each in planned if each[0].entry.name not in self.outcomes]:
+            found = {speaker: next(results) for speaker in own}
+            with self._accounting(job.entry):
+                self.outcomes[job.entry.name] = self._finish(job, own, {s: _raised(a) for s, a in found.items()})
+        return len(entries)
+
+    def close(self, rows: list[Row], records: list[Record]) -> None:
+        folder = self.outputs.folder
+        try:
+            write_report(folder, rows)
+            if self.discard_above is not None:
+                units = [
+                    [each.file, *unit] for each in sorted(records, key=lambda r: r.file) for unit in each.discarded
+                ]
+                write_csv(folder / "discard.csv", DISCARD_HEADER, units)
+            self.outputs.journal.compact(records)
+        except OSError as error:
+            if error.errno not in FULL:
+                raise
+            raise OSError(f"{_full(folder)}. {len(records)} of {len(rows)} files are done") from error
+
+    def _open(self, entry: Entry) -> _Job:
+        """Enters the outcome of a file that is already done."""
+        utterance = self.reader.utterance(entry)
+        corrected = self.corrections.get(segmentation_name(entry.name))
+        given = utterance.text, utterance.turns, utterance.anchors, [t for t in utterance.tiers if not tier_kind(t)]
+        try:
+            files = digest(entry.audio), corrected and digest(corrected)
+        except OSError as error:
+            raise InputError(f"{error.filename}: {error.strerror}") from error
+        key = digest(encoded(repr((self.settings, given, utterance.speaker, files))))
+        if record := self.outputs.finished(entry, key) if self.resume else None:
+            self.outcomes[entry.name] = record
+        else:
+            self.outputs.require_free(entry, corrected)
+        return _Job(entry, utterance, key, corrected)
+
+    def _finish(self, job: _Job, plans: dict[str, Plan], speakers: dict[str, Alignment]) -> Record | Row:
+        if self.stopped:
+            return Row(job.entry.name, "failed", self.stopped)
+        utterance, (speaker, plan) = job.utterance, next(iter(plans.items()))
+        if job.corrected:
+            if len(plans) > 1:
+                raise InputError(f"{job.corrected}: corrections are for files with one speaker")
+            plan, edited = replace(plan, source=str(job.corrected)), read_segmentation(job.corrected)
+            speakers[speaker], tiers = realigned(self.aligner._planner, plan, speakers[speaker], edited, self._solve)
+            utterance = replace(utterance, tiers=tiers)
+        flags = sorted((flag for each in speakers.values() for flag in each.flags), key=lambda flag: flag.start)
+        limit = self.discard_above
+        discarded = [] if limit is None else [unit for each in speakers.values() for unit in _doubtful(each, limit)]
+        aligned = Aligned(utterance, speakers, self.hop, plan.audio.rate)
+        return self.outputs.write(
+            job.entry, job.key, aligned, report_row(job.entry.name, plans.values(), flags), discarded
+        )
+
+    def _solve(self, plan: Plan) -> Alignment:
+        return _raised(solve(self.aligner._model, [plan], self.decoder)[0])
+
+    @contextmanager
+    def _accounting(self, entry: Entry) -> Iterator[None]:
+        """A failure becomes the entry's row."""
+        try:
+            yield
+            return
+        except InputError as error:
+            reason = str(error)
+        except MemoryError:
+            reason = f"{entry.audio}: there is not enough memory for it; cut it into parts"
+        except OSError as error:
+            reason = f"{error.filename}: cannot be written: {error.strerror}"
+            if error.errno in FULL:
+                reason = self.stopped = _full(self.outputs.folder)
+        self.outcomes[entry.name] = Row(entry.name, "failed", reason)
 
 
-def _groups(entries: list[Entry]) -> Iterator[list[Entry]]:
-    group: list[Entry] = []
-    size = 0
-    for entry in entries:
-        group.append(entry)
-        size += entry.audio.stat().st_size if entry.audio.exists() else 0
-        if size >= GROUP_BYTES or len(group) == GROUP_FILES:
-            yield group
-            group, size = [], 0
-    yield group
+def _full(folder: Path) -> str:
+    return f"{folder}: the disk is full (no space left); free some and run the same command again, which resumes"
 
 
-def _doubtful(alignment: Alignment, limit: float) -> Iterator[tuple[str, float, float, float]]:
+def _raised(result: Alignment | InputError) -> Alignment:
+    if isinstance(result, InputError):
+        raise result
+    return result
+
+
+def _doubtful(alignment: Alignment, limit: float) -> Iterator[list[object]]:
     spreads = {boundary.time: boundary.spread for boundary in alignment.boundaries}
     for phone in alignment.phones:
         if (spread := max(spreads.get(phone.start, 0.0), spreads.get(phone.end, 0.0))) > limit:
-            yield phone.label, phone.start, phone.end, spread
+            yield [phone.label, phone.start, phone.end, spread]

@@ -17,13 +17,17 @@ from torch import Tensor
 
 from segmenter.acoustic.model import AcousticModel
 from segmenter.alignment.graphs import PhoneGraph
-from segmenter.alignment.trellis import Trellis, boundary_ranges
+from segmenter.alignment.trellis import Trellis, boundary_ranges, window_frames
 from segmenter.lattice import boundary_posteriors, viterbi
+from segmenter.lattice.operations import beam_search
 from segmenter.lattice.structure import pad_rows
 
 DECODERS = ("mbe", "viterbi")
 MARGIN = 0.3  # seconds that the second pass may move a boundary; it keeps that pass linear in the length
+BEAM = 0.6  # seconds of a wholly wrong transcript
 LEVELS = (0.05, 0.5, 0.95)
+NO_PATH = "the model gives no alignment of this audio a finite score"
+_NONE = np.zeros(0)
 
 
 class Settled(NamedTuple):
@@ -33,6 +37,11 @@ class Settled(NamedTuple):
     words: list[int]
     times: np.ndarray  # [phones - 1], seconds
     fits: np.ndarray  # [phones]
+    ratios: np.ndarray = _NONE  # [phones], of shortfall to room
+    misfits: np.ndarray = _NONE
+    lengths: np.ndarray = _NONE  # seconds
+    nodes: np.ndarray = _NONE
+    limits: np.ndarray | None = None  # [phones - 1, 2], the seconds to which the graph's windows confine each time
 
 
 class Marks(NamedTuple):
@@ -45,34 +54,41 @@ class Marks(NamedTuple):
 
 
 def settle(
-    model: AcousticModel, encoded: Tensor, lengths: Tensor, graphs: Sequence[PhoneGraph]
+    model: AcousticModel, encoded: Tensor, lengths: Tensor, graphs: Sequence[PhoneGraph], beam: bool = False
 ) -> list[Settled | None]:
-    trellis = Trellis.build(model, graphs)
-    scores = trellis.scores(model, encoded)
-    paths = viterbi(scores, lengths, trellis.weighted(model)).states
+    """With `beam`, the search is quicker, but can be trusted only where its result fits well."""
+    trellis, best = Trellis.build(model, graphs), model.best_scores(encoded)
+    scores, room, beams = trellis.scores(model, encoded), best - model.chance_scores(encoded), None
+    if beam:
+        means = [row[:length].mean() for row, length in zip(room.cpu().numpy(), lengths.tolist(), strict=True)]
+        beams = model.front_end.to_frames(BEAM) * model.misfit_scale.gap * np.array(means)
+    paths = beam_search(scores, lengths, trellis.weighted(model), beams).states
     local = torch.from_numpy(pad_rows([item.local for item in trellis.items], 0)).to(paths.device)
     along = scores.gather(2, local.gather(1, paths.clamp(min=0))[..., None])[..., 0]
-    ratios = (along - model.best_scores(encoded)).clamp(max=0)
+    figures = torch.stack([(best - along).clamp(min=0), room], dim=2).cpu().numpy()
     results: list[Settled | None] = []
-    for graph, item, path, ratio in zip(graphs, trellis.items, paths.cpu().numpy(), ratios.cpu().numpy(), strict=True):
+    for graph, item, path, own in zip(graphs, trellis.items, paths.cpu().numpy(), figures, strict=True):
         nodes = item.nodes[path[path >= 0]]
         if not len(nodes):
             results.append(None)
             continue
         starts = np.flatnonzero(np.diff(nodes, prepend=-1))
-        fits = np.add.reduceat(ratio[: len(nodes)], starts) / np.diff(starts, append=len(nodes))
-        phones, words = ([row[node] for node in nodes[starts]] for row in (graph.phones, graph.words))
-        results.append(Settled(phones, words, model.front_end.to_seconds(starts[1:]), fits))
+        (shortfalls, rooms), frames = np.add.reduceat(own[: len(nodes)], starts).T, np.diff(starts, append=len(nodes))
+        nodes, ratios, limits = nodes[starts], shortfalls / rooms.clip(1e-9), None
+        phones, words = ([row[node] for node in nodes.tolist()] for row in (graph.phones, graph.words))
+        if graph.windows is not None:
+            windows = np.array(graph.windows)[nodes]
+            limits = np.stack([windows[1:, 0], windows[:-1, 1]], axis=1)
+        times, seconds = (model.front_end.to_seconds(each) for each in (starts[1:], frames))
+        misfits = model.misfit_scale.misfits(ratios)
+        results.append(Settled(phones, words, times, -shortfalls / frames, ratios, misfits, seconds, nodes, limits))
     return results
 
 
 def place(
     model: AcousticModel, encoded: Tensor, lengths: Tensor, settled: Sequence[Settled], decoder: str
 ) -> list[Marks]:
-    ranges = [
-        boundary_ranges(model, each.phones, each.times, frames, MARGIN)
-        for each, frames in zip(settled, lengths.tolist(), strict=True)
-    ]
+    ranges = [_ranges(model, each, frames) for each, frames in zip(settled, lengths.tolist(), strict=True)]
     # Boundaries whose ranges never overlap share a row of the posteriors.
     period = max((np.searchsorted(r[:, 0], r[:, 1], "right") - np.arange(len(r))).max(initial=1) for r in ranges)
     trellis = Trellis.build(model, [PhoneGraph.chain(each.phones) for each in settled], ranges, period)
@@ -92,6 +108,19 @@ def place(
         figures = times, spreads, np.maximum(times - low, 0), np.maximum(high - times, 0)
         results.append(Marks(*map(model.front_end.to_seconds, figures)))
     return results
+
+
+def _ranges(model: AcousticModel, settled: Settled, frames: int) -> np.ndarray:
+    ranges = boundary_ranges(model, settled.phones, settled.times, frames, MARGIN)
+    if settled.limits is None:
+        return ranges
+    tight, given = (
+        boundary_ranges(model, settled.phones, settled.times, frames, 0.0),
+        window_frames(model.front_end, settled.limits),
+    )
+    firsts = np.maximum.accumulate(given[:, 0].clip(ranges[:, 0], tight[:, 0]))
+    lasts = np.minimum.accumulate(given[:, 1].clip(tight[:, 1], ranges[:, 1])[::-1])[::-1]
+    return np.stack([firsts, lasts], axis=1)
 
 
 def quantiles(mass: np.ndarray) -> np.ndarray:

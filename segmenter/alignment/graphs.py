@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from segmenter.corpus.records import SILENCE
-from segmenter.text.words import Word
+from segmenter.text.words import Reading, Word
 
 NO_WORD = -1
 PAUSE_WEIGHT = -8.0  # log weight of a pause between words; it keeps stop closures from becoming pauses
@@ -24,6 +24,7 @@ class PhoneGraph:
     edges: list[tuple[int, int, float]] = field(default_factory=list)
     initial: dict[int, float] = field(default_factory=dict)
     final: dict[int, float] = field(default_factory=dict)
+    windows: list[tuple[float, float]] | None = field(default=None, repr=False)  # the seconds allowed to each node
 
     @classmethod
     def chain(cls, phones: Sequence[str]) -> PhoneGraph:
@@ -40,18 +41,30 @@ class PhoneGraph:
         return graph
 
     @classmethod
-    def of_words(cls, words: Sequence[Word]) -> PhoneGraph:
+    def of_words(cls, words: Sequence[Word], first: int = 0) -> PhoneGraph:
         """Each word's variants in parallel, with an optional pause before, between and after the words."""
         graph = cls()
         ends: list[int | None] = [None]  # None is the start
-        for number, word in enumerate(words):
-            ends = [*ends, graph._append([SILENCE], NO_WORD, ends, PAUSE_WEIGHT if number else 0.0)]
-            ends = [graph._append(v.phones, number, ends, math.log(v.probability)) for v in word.variants]
-        ends.append(graph._append([SILENCE], NO_WORD, ends, 0.0))
+        for number, word in enumerate(words, first):
+            ends = [*ends, graph.append([SILENCE], NO_WORD, ends, PAUSE_WEIGHT if number > first else 0.0)]
+            ends = graph.append_word(word, number, ends)
+        ends.append(graph.append([SILENCE], NO_WORD, ends, 0.0))
         graph.final = {end: 0.0 for end in ends if end is not None}
         return graph
 
-    def _append(self, phones: Sequence[str], word: int, after: Sequence[int | None], weight: float) -> int:
+    def append_word(self, word: Word, number: int, after: list[int | None]) -> list[int | None]:
+        """Returns the nodes in which it can end."""
+        return [end for reading in word.readings for end in self._read(reading, number, after)]
+
+    def _read(self, reading: Reading, word: int, ends: list[int | None]) -> list[int | None]:
+        """A pause inside a reading, as in a long number, belongs to its word."""
+        for place, variants in enumerate(reading):
+            if place:
+                ends = [*ends, self.append([SILENCE], word, ends, PAUSE_WEIGHT)]
+            ends = [self.append(each.phones, word, ends, math.log(each.probability)) for each in variants]
+        return ends
+
+    def append(self, phones: Sequence[str], word: int, after: Sequence[int | None], weight: float) -> int:
         first = len(self.phones)
         self.phones += phones
         self.words += [word] * len(phones)

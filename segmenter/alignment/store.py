@@ -1,4 +1,4 @@
-"""Model folders: `model.json`, `lexicon.json` and `weights.safetensors`. Nothing in one names code to run."""
+"""Model folders of JSON and safetensors. Nothing in one names code to run."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import safetensors.numpy
 import safetensors.torch
 from safetensors import SafetensorError
 from torch import nn
@@ -16,18 +17,22 @@ from torch import nn
 from segmenter.acoustic.durations import Durations
 from segmenter.acoustic.features import FrontEnd
 from segmenter.acoustic.gaussian import GaussianMixtures
+from segmenter.acoustic.misfit import MisfitScale
 from segmenter.acoustic.model import AcousticModel, count_outputs
 from segmenter.acoustic.network import ConvNetwork
 from segmenter.acoustic.topology import Topology
 from segmenter.alignment.confidence import Calibration
 from segmenter.alignment.model import Model
-from segmenter.corpus.files import write_file
+from segmenter.corpus.files import PathLike, write_file
 from segmenter.errors import UsageError
 from segmenter.fusion.module import Fusion
-from segmenter.text.lexicon import Pronunciation
+from segmenter.text.lexicon import PackedLexicon, Pronunciation
 from segmenter.text.questions import Tree
+from segmenter.text.spelling import Speller
+from segmenter.text.vocabulary import Vocabulary
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+BUILT_IN = {"english": Path(__file__).resolve().parents[1] / "models" / "english"}
 NetworkFactory = Callable[..., nn.Module]  # called with in_features and out_features
 
 
@@ -36,10 +41,14 @@ def save_model(model: Model, folder: Path) -> None:
     tensors = {
         name: tensor.detach().cpu().contiguous().clone() for name, tensor in _modules(model).state_dict().items()
     }
+    vocabulary = model.vocabulary
+    words = PackedLexicon.of(vocabulary.lexicon).entries
     files = {
         "weights.safetensors": safetensors.torch.save(tensors),
-        "lexicon.json": json.dumps(model.lexicon, ensure_ascii=False, separators=(",", ":")).encode(),
+        "lexicon.json": json.dumps(words, ensure_ascii=False, indent=0, separators=(",", ":")).encode(),
     }
+    if vocabulary.speller:
+        files["spelling.safetensors"] = safetensors.numpy.save({"text": vocabulary.speller.text})
     description = {
         "format_version": FORMAT_VERSION,
         "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
@@ -48,6 +57,9 @@ def save_model(model: Model, folder: Path) -> None:
         "fusion": model.fusion
         and {"groups": model.groups, "tree": model.fusion.tree.to_json(), "phones": model.fusion.phones},
         "calibration": asdict(model.calibration),
+        "language": vocabulary.language,
+        "letters": vocabulary.letters,
+        "graphones": vocabulary.speller and vocabulary.speller.graphones,
     }
     for name, content in files.items():
         write_file(folder / name, content)
@@ -64,15 +76,13 @@ def load_model(folder: Path, network: NetworkFactory | None = None) -> Model:
                 f"{folder}: the model has format version {description['format_version']}, and this release reads up "
                 f"to {FORMAT_VERSION}; upgrade segmenter"
             )
-        weights, words = (_verified(folder, name, description) for name in ("weights.safetensors", "lexicon.json"))
+        weights = _verified(folder, "weights.safetensors", description)
         model = Model(
             [_member(each, folder, network) for each in description["members"]],
-            {
-                word: tuple(Pronunciation(tuple(p), w) for p, w in variants)
-                for word, variants in json.loads(words).items()
-            },
+            _vocabulary(folder, description),
             description["consensus"],
             calibration=Calibration(**description["calibration"]),
+            digest=hashlib.sha256(repr(description).encode()).hexdigest(),
         )
         if fusion := description["fusion"]:
             model.groups = fusion["groups"]
@@ -84,6 +94,23 @@ def load_model(folder: Path, network: NetworkFactory | None = None) -> Model:
         cause = "is damaged" if network is None else "is damaged, or was trained with another network"
         raise UsageError(f"{folder}: the model {cause}: {type(error).__name__}: {error}") from error
     return model
+
+
+def find_model(name: PathLike | None) -> Path:
+    """A built-in model's name stands for its folder, unless a model of that name is in the working folder."""
+    name = "english" if name is None else name
+    return BUILT_IN[name] if name in BUILT_IN and not Path(name, "model.json").exists() else Path(name)
+
+
+def _vocabulary(folder: Path, description: dict[str, Any]) -> Vocabulary:
+    words = json.loads(_verified(folder, "lexicon.json", description))
+    if description["format_version"] == 1:
+        return Vocabulary({word: tuple(Pronunciation(tuple(p), w) for p, w in each) for word, each in words.items()})
+    speller = None
+    if description["graphones"]:
+        text = safetensors.numpy.load(_verified(folder, "spelling.safetensors", description))["text"]
+        speller = Speller([(letter, tuple(phones)) for letter, phones in description["graphones"]], text)
+    return Vocabulary(PackedLexicon(words), description["language"], speller, description["letters"])
 
 
 def _modules(model: Model) -> nn.Module:
@@ -114,6 +141,7 @@ def _describe(member: AcousticModel) -> dict[str, Any]:
         "scale": member.scale,
         "boundary_scores": member.boundary_scores,
         "durations": member.durations and asdict(member.durations),
+        "misfit_scale": asdict(member.misfit_scale),
         "scorer": kind,
     }
 
@@ -138,4 +166,6 @@ def _member(description: dict[str, Any], folder: Path, network: NetworkFactory |
         scorer = network(in_features=front_end.size, out_features=outputs)
     member = AcousticModel(front_end, topology, scorer, description["scale"], description["boundary_scores"])
     member.durations = description["durations"] and Durations(**description["durations"])
+    if "misfit_scale" in description:
+        member.misfit_scale = MisfitScale(**description["misfit_scale"])
     return member

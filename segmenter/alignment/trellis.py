@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
+from segmenter.acoustic.features import FrontEnd
 from segmenter.acoustic.model import AcousticModel
-from segmenter.acoustic.topology import SKIP, STAY, STEP, Topology
+from segmenter.acoustic.topology import FILLER, SKIP, STAY, STEP, Topology
 from segmenter.alignment.graphs import PhoneGraph
 from segmenter.corpus.records import SILENCE
 from segmenter.lattice import Graph, Lattice
@@ -52,7 +54,7 @@ class Trellis:
     ) -> Trellis:
         """`ranges` confines the boundaries of chains, each to frames [first, last]. Edge n is boundary n % period."""
         limits = ranges or [None] * len(graphs)
-        items = [_unfold(model.topology, *each, period) for each in zip(graphs, limits, strict=True)]
+        items = [_unfold(model, *each, period) for each in zip(graphs, limits, strict=True)]
         columns, pairs, moves = (
             torch.from_numpy(pad_rows([getattr(item, name) for item in items], 0))
             for name in ("columns", "pairs", "moves")
@@ -72,7 +74,11 @@ class Trellis:
         return self.lattice.with_weights(scale * (learned + self.lattice.weights.to(learned)))
 
     def scores(self, model: AcousticModel, encoded: Tensor) -> Tensor:
-        return model.scores(encoded, self.columns, self.pairs)
+        if all(item.columns[0] != FILLER for item in self.items):
+            return model.scores(encoded, self.columns, self.pairs)
+        scores = model.scores(encoded, self.columns.clamp(min=0), self.pairs)
+        first = torch.where(self.columns[:, :1] == FILLER, model.filler_scores(encoded), scores[..., 0])
+        return torch.cat([first[..., None], scores[..., 1:]], dim=2)
 
 
 def boundary_ranges(
@@ -90,25 +96,37 @@ def boundary_ranges(
     return np.stack([early - reach, late + reach], axis=1) + least[:-1, None]
 
 
-def least_frames(topology: Topology, graph: PhoneGraph) -> float:
-    """The length of the shortest path."""
+def window_frames(front_end: FrontEnd, seconds: ArrayLike) -> np.ndarray:
+    return np.rint(front_end.to_frames(np.asarray(seconds, float)).clip(0, 2**31)).astype(np.int64)
+
+
+def least_frames(front_end: FrontEnd, topology: Topology, graph: PhoneGraph) -> float:
+    """The first frame by which a path can have ended; infinite if the graph's windows allow none."""
+    windows = window_frames(front_end, graph.windows or [(0, np.inf)] * len(graph.phones)).tolist()
     arrival = dict.fromkeys(graph.initial, 0.0)
+
+    def leaving(node: int) -> float:
+        frame = max(arrival.get(node, np.inf), windows[node][0]) + topology.least_frames(graph.phones[node])
+        return frame if frame <= windows[node][1] else np.inf
+
     for source, target, _ in sorted(graph.edges):
-        through = arrival.get(source, np.inf) + topology.least_frames(graph.phones[source])
-        arrival[target] = min(arrival.get(target, np.inf), through)
-    return min(arrival[node] + topology.least_frames(graph.phones[node]) for node in graph.final)
+        if (frame := leaving(source)) < arrival.get(target, np.inf) and windows[target][0] <= windows[source][1]:
+            arrival[target] = frame
+    return min(map(leaving, graph.final))
 
 
-def _unfold(topology: Topology, graph: PhoneGraph, ranges: np.ndarray | None, period: int | None) -> Unfolded:
+def _unfold(model: AcousticModel, graph: PhoneGraph, ranges: np.ndarray | None, period: int | None) -> Unfolded:
+    topology, allowed = model.topology, graph.windows
     contexts, origins = [(SILENCE, SILENCE)] * len(graph.phones), list(range(len(graph.phones)))
-    if topology.trees:
+    if topology.in_context:
         graph, contexts, origins = graph.in_context()
     read = [topology.columns(phone, *context) for phone, context in zip(graph.phones, contexts, strict=True)]
     columns, local = np.unique([column for row in read for column in row], return_inverse=True)
     sizes = np.array([len(row) for row in read])
     lasts = sizes.cumsum() - 1
     firsts, copies, every = lasts - sizes + 1, np.arange(len(sizes)).repeat(sizes), np.arange(sizes.sum())
-    states = np.array([topology.first_states[phone] for phone in graph.phones])[copies] + every - firsts[copies]
+    phones = [topology.stand_in(phone) for phone in graph.phones]
+    states = np.array([topology.first_states[phone] for phone in phones])[copies] + every - firsts[copies]
     remaining = lasts[copies] - every
     steps, skips = every[remaining >= 1], every[(remaining >= 2) & topology.skips]
     edges = np.array(graph.edges).reshape(-1, 3)
@@ -116,13 +134,15 @@ def _unfold(topology: Topology, graph: PhoneGraph, ranges: np.ndarray | None, pe
     sources = np.concatenate([every, steps, skips, lasts[lefts]])
     targets = np.concatenate([every, steps + 1, skips + 2, firsts[rights]])
     moves = 3 * states[sources] + np.repeat([STAY, STEP, SKIP, STEP], [len(every), len(steps), len(skips), len(edges)])
-    numbers = np.array([topology.numbers[phone] for phone in graph.phones])
+    numbers = np.array([topology.numbers[phone] for phone in phones])
     pairs, pair_places = np.unique(numbers[lefts] * len(topology.sizes) + numbers[rights], return_inverse=True)
     inner = np.full(len(sources) - len(edges), NONE)
     nodes = np.array(origins)[copies]
     windows = None
     if ranges is not None:
         windows = np.stack([np.r_[0, ranges[:, 0]], np.r_[ranges[:, 1], 2**31]], axis=1)[nodes]
+    elif allowed is not None:
+        windows = window_frames(model.front_end, allowed)[nodes]
     unfolded = Graph(
         local,
         np.stack([sources, targets], axis=1),

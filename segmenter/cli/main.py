@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import logging
 import os
+import platform
 import re
 import sys
 from collections.abc import Iterator, Sequence
@@ -13,6 +16,7 @@ from typing import Any
 from unittest.mock import patch
 
 import hydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -24,6 +28,8 @@ from segmenter.errors import InputError, UsageError, nearest
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"  # wheel or checkout
 WRONG_CALL = UsageError, HydraException, OmegaConfBaseException
+GROUPS = ("train", "recipe"), ("discover", "preset")
+YOUNG_OBJECTS = 500_000
 log = logging.getLogger("segmenter")
 
 
@@ -32,8 +38,15 @@ class _Stderr(logging.Handler):
         print(self.format(record), file=sys.stderr)  # looked up each time, since a progress bar replaces it
 
 
+class _Remote(Exception):
+    """Carries the exit status and number of a job that a launcher ran in another process."""
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or [""]
+    if arguments is None:  # the process is ours: torch's import and exit spend a quarter of their time collecting
+        gc.set_threshold(YOUNG_OBJECTS)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label must not crash a terminal that cannot show it
     if name in ("", "-h", "--help"):
@@ -46,9 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("\nAdd --cfg job to see every setting, or --multirun to sweep some.")
         return 0
     try:
-        with patch.multiple(log, handlers=[_Stderr()], propagate=False):
-            log.setLevel(logging.INFO)
-            return _run(name, rest)
+        return _run(name, rest)
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
     except WRONG_CALL as error:
@@ -58,23 +69,36 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(name: str, arguments: list[str]) -> int:
     if name not in COMMANDS:
         raise UsageError(f'"{name}" is not a command; the nearest is "{nearest(name, COMMANDS)}"')
-    statuses = [0]
+    statuses, launcher = [0], (platform.node(), os.getpid())
 
     @hydra.main(config_path=str(CONFIGS), config_name=name, version_base="1.3")
     def job(config: DictConfig) -> None:
-        try:
-            statuses.append(COMMANDS[name].run(_options(config, name)))
-        except WRONG_CALL as error:
-            statuses.append(_fail(_explain(error, name, arguments), 2))
-        except (InputError, OSError) as error:
-            statuses.append(_fail(str(error), 1))
+        statuses.append(_job(config, name, arguments))
+        if statuses[-1] and (platform.node(), os.getpid()) != launcher:
+            raise _Remote(statuses[-1], HydraConfig.get().job.num)
 
     with (
         patch.object(sys, "argv", [f"segmenter {name}", *protect_paths(arguments)]),
         patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
     ):
-        job()
+        try:
+            job()
+        except _Remote as error:
+            return _fail(
+                f"job {error.args[1]} did not succeed; see its report.csv and the launcher's log", error.args[0]
+            )
     return max(statuses)
+
+
+def _job(config: DictConfig, name: str, arguments: list[str]) -> int:
+    try:
+        with patch.multiple(log, handlers=[_Stderr()], propagate=False):
+            log.setLevel(logging.INFO)
+            return COMMANDS[name].run(_options(config, name))
+    except WRONG_CALL as error:
+        return _fail(_explain(error, name, arguments), 2)
+    except (InputError, OSError) as error:
+        return _fail(str(error), 1)
 
 
 def _options(config: DictConfig, name: str) -> dict[str, Any]:
@@ -83,12 +107,12 @@ def _options(config: DictConfig, name: str) -> dict[str, Any]:
     options: Any = OmegaConf.to_container(config, resolve=True)
     defaults: Any = OmegaConf.to_container(OmegaConf.load(CONFIGS / f"{name}.yaml"))
     for key, value in options.items():
-        if key not in defaults and (name, key) != ("train", "recipe"):
+        if key not in defaults and (name, key) not in GROUPS:
             raise UsageError(f'"{key}" is not an option; the nearest is "{nearest(key, defaults)}"')
         if isinstance(defaults.get(key), bool) and not isinstance(value, bool):
             raise UsageError(f"{key} must be true or false, not {value!r}")
         if key in PATHS and (value == "" or (value is None and defaults[key] == "???")):
-            raise UsageError(f"{key} needs a path")
+            raise UsageError(f"{key} needs a {'name' if key == 'anchors' else 'path'}")
     return options
 
 
@@ -99,7 +123,7 @@ def _explain(error: Exception, name: str, arguments: list[str]) -> str:
         if isinstance(cause, UsageError):
             return str(cause)
         cause = cause.__cause__
-    if group := re.search(r"Could not find '(recipe[\w/]*)/([^'/]*)'", str(error)):
+    if group := re.search(r"Could not find '((?:recipe|preset)[\w/]*)/([^'/]*)'", str(error)):
         choices = sorted(path.stem for path in (CONFIGS / group[1]).glob("*.yaml"))
         return (
             f'{group[1]}={group[2]} is not one of {", ".join(choices)}; the nearest is "{nearest(group[2], choices)}"'

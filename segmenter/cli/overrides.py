@@ -8,7 +8,16 @@ from urllib.parse import quote, unquote
 
 from omegaconf import OmegaConf
 
-PATHS = {"corpus", "output", "model", "dictionary", "reference", "alignments"}
+PATHS = {
+    "corpus",
+    "output",
+    "model",
+    "dictionary",
+    "reference",
+    "alignments",
+    "corrections",
+    "anchors",
+}  # and a tier's name
 _PLAIN = re.compile(r"[A-Za-z0-9_./-]*")
 
 # The grammar cannot quote every name, such as one with "${" or with bytes that are not UTF-8.

@@ -20,11 +20,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_HIGH_RUN = re.compile(rb"[\x80-\xff]+")
+_WESTERN = {"en", "de", "fr", "es", "it", "pt", "nl", "sv", "da", "no", "nb", "fi", "is", "ca", "ga", "af"}
+_PARTIAL = re.compile(r"\.\d+\.[0-9a-f]+\.partial")
+MAX_TEXT_BYTES = 2**28
+
+PathLike = str | os.PathLike[str]
 
 
-def read_text(path: Path) -> str:
-    """The file's text in NFC with Unix line ends. Any Unicode encoding is read; a code page is never guessed."""
+def read_text(path: Path, language: str | None = None) -> str:
+    """The file's text in NFC with Unix line ends. A code page is read only where `language` or the bytes settle it."""
     try:
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise InputError(f"{path}: is over the limit of {MAX_TEXT_BYTES >> 20} MB for a text file")
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
@@ -34,29 +42,62 @@ def read_text(path: Path) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}: byte 0x{data[error.start]:02X} on line {line} is not {encoding.upper()}, and the encoding is "
-            "ambiguous; save the file as UTF-8"
-        ) from error
+        text = _from_code_page(data, language) if encoding == "utf-8" else ""
+        if not text:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}: byte 0x{data[error.start]:02X} on line {line} is not {encoding.upper()}, and the encoding is "
+                "ambiguous; save the file as UTF-8, or give language= if it is in Windows-1252 or GB18030"
+            ) from error
     text = text.rstrip("\x00\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     if _CONTROL.search(text):
         raise InputError(f"{path}: holds control characters, so it is not a text file; save it as UTF-8 text")
     return unicodedata.normalize("NFC", text)
 
 
+def _from_code_page(data: bytes, language: str | None) -> str:
+    """Empty where it cannot be told. Without a language, the Western and Central European pages must agree."""
+    try:
+        if language == "zh":
+            return data.decode("gb18030")
+        runs, text = _HIGH_RUN.findall(data), data.decode("cp1252")
+        sparse = max(map(len, runs)) <= 3 and 2 * sum(map(len, runs)) < len(data)
+        damaged = any(len(run) > 1 and run[0] in b"\xc3\xe2" and run[1] < 0xC0 for run in runs)  # partly UTF-8
+        return text if sparse and not damaged and (language in _WESTERN or text == data.decode("cp1250")) else ""
+    except UnicodeDecodeError:
+        return ""
+
+
 def write_file(path: Path, content: str | bytes) -> None:
     """Writes all of the file or none of it."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{os.getpid()}.{hash(path.name) & 0xFFFFFFFF:x}.partial")
+    partial = path.with_name(f".{os.getpid()}.{hash(path.name) & 0xFFFFFFFFFFFF:x}.partial")
     try:
-        partial.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+        partial.write_bytes(encoded(content))
         partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         partial.unlink(missing_ok=True)
 
 
+def remove_partial_files(folders: Iterable[Path]) -> None:
+    """Those that `write_file` left when its process was killed."""
+    for folder in folders:
+        for path in folder.glob(".*.partial"):
+            if _PARTIAL.fullmatch(path.name):
+                path.unlink(missing_ok=True)
+
+
+def encoded(content: str | bytes) -> bytes:
+    return content.encode(errors="backslashreplace") if isinstance(content, str) else content
+
+
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    write_file(path, csv_text(header, rows))
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def inert(cell: object) -> object:
@@ -65,4 +106,4 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *(map(inert, row) for row in rows)])
-    write_file(path, text.getvalue())
+    return text.getvalue()

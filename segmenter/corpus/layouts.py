@@ -7,124 +7,61 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
-from segmenter.corpus.audio import NEEDS_CONVERTING, READABLE
+from segmenter.corpus.audio import CONTAINERS, READABLE
+from segmenter.corpus.entries import Entry, Listed
 from segmenter.corpus.files import read_text
-from segmenter.corpus.labels import parse_lab, read_timit_phones, read_timit_words
-from segmenter.corpus.records import SILENCE, Interval, Tier, Utterance, join_silences
+from segmenter.corpus.manifests import Failures, Line, is_manifest, listed_lines, read_manifest
 from segmenter.corpus.report import Row
-from segmenter.corpus.textgrid import find_tier, read_textgrid
 from segmenter.errors import InputError, UsageError
 
 TRANSCRIPTS = (".txt", ".lab", ".textgrid", ".phn", ".wrd")
 _PAPERS = re.compile(r"(readme|licen[cs]e|notice|copying|speakers|chapters|books|prompts|spkr\w+|timitdic)\.txt", re.I)
 _FESTVOX_LINE = re.compile(r'\(\s*(?P<name>\S+)\s+"(?P<text>.*)"\s*\)')
 _LIBRISPEECH_LINE = re.compile(r"(?P<name>\S+)\s*(?P<text>.*)")
+_LJSPEECH_LINE = re.compile(r"(?P<name>[^|]+?)(\.wav)?\|([^|]*\|(?=.))?(?P<text>[^|]*)\|?")
 
 
-class Listed(NamedTuple):
-    """One line of a transcript file that serves many recordings."""
-
-    source: Path
-    text: str
-    speaker: str
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A recording and the files that may describe it. None has been read yet."""
-
-    name: str  # the audio's path within the corpus
-    audio: Path
-    beside: dict[str, Path] = field(default_factory=dict)  # by lower-case suffix
-    listed: Listed | None = None
-
-    def read(self, transcript: str) -> Utterance:
-        """`transcript` says what is wanted as `text`: words or phones."""
-        tiers = read_textgrid(self.beside[".textgrid"]) if ".textgrid" in self.beside else ()
-        plain = next((self.beside[suffix] for suffix in (".txt", ".lab") if suffix in self.beside), None)
-        texts: dict[str, str] = {
-            suffix: read_text(self.beside[suffix]) for suffix in (".txt", ".lab") if suffix in self.beside
-        }
-        phones, phones_source = self._phones(tiers, texts)
-        words, words_source = self._words(tiers)
-        candidates = [(phones_source, _spoken(phones))] if transcript == "phones" and phones else []
-        if plain and not (plain.suffix.lower() == ".lab" and parse_lab(plain, texts[".lab"])):
-            text = texts[plain.suffix.lower()]
-            timit = ".phn" in self.beside or ".wrd" in self.beside
-            candidates.append((plain, re.sub(r"^\s*\d+\s+\d+\s", "", text) if timit else text))
-        if self.listed:
-            candidates.append(self.listed[:2])
-        if transcript == "words" and words:
-            candidates.append((words_source, _spoken(words)))
-        filled = [tier for tier in tiers if not tier.points and _spoken(tier.entries)]
-        if len(filled) == 1 and not phones and not words:
-            candidates.append((self.beside[".textgrid"], _spoken(filled[0].entries)))
-        source, text = next(((s, t.strip()) for s, t in candidates if t.strip()), (phones_source, ""))
-        if not text and not phones:
-            raise InputError(self._why_no_text(transcript))
-        speaker = self.listed.speaker if self.listed else self.audio.absolute().parent.name
-        return Utterance(self.audio, speaker, source, text, phones, words, tiers)
-
-    def _phones(self, tiers: tuple[Tier, ...], texts: dict[str, str]) -> tuple[tuple[Interval, ...], Path]:
-        tier = find_tier(tiers, "phones")
-        if tier and any(entry.label not in ("", SILENCE) for entry in tier.entries):
-            return join_silences(tier.entries), self.beside[".textgrid"]
-        if ".phn" in self.beside:
-            return read_timit_phones(self.beside[".phn"]), self.beside[".phn"]
-        if ".lab" in self.beside:
-            return parse_lab(self.beside[".lab"], texts[".lab"]), self.beside[".lab"]
-        return (), self.audio
-
-    def _words(self, tiers: tuple[Tier, ...]) -> tuple[tuple[Interval, ...], Path]:
-        if tier := find_tier(tiers, "words"):
-            return tuple(word for word in tier.entries if word.label not in ("", SILENCE)), self.beside[".textgrid"]
-        if ".wrd" in self.beside:
-            return read_timit_words(self.beside[".wrd"]), self.beside[".wrd"]
-        return (), self.audio
-
-    def _why_no_text(self, transcript: str) -> str:
-        if ".textgrid" in self.beside:
-            return f'{self.beside[".textgrid"]}: no tier named "{transcript}" holds any text'
-        if self.beside or self.listed:
-            return f"{self.listed.source if self.listed else next(iter(self.beside.values()))}: the transcript is empty"
-        return f"{self.audio}: no transcript; put a .txt, .lab or .TextGrid of the same name beside it"
-
-
-def scan_corpus(corpus: Path, ignore: tuple[Path | None, ...] = ()) -> tuple[list[Entry], list[Row]]:
+def scan_corpus(
+    corpus: Path, ignore: tuple[Path | None, ...] = (), language: str | None = None
+) -> tuple[list[Entry], list[Row]]:
     """The recordings, and a failed row for each input that pairs with none. `ignore` holds files or folders."""
     if not corpus.exists():
         raise UsageError(f"{corpus}: the corpus does not exist")
+    corpus = corpus.parent if corpus.name == "metadata.csv" else corpus
     root = corpus if corpus.is_dir() else corpus.parent
-    failures: list[tuple[Path, str]] = []
-    audio: dict[Path, list[Path]] = defaultdict(list)
-    beside: dict[Path, dict[str, Path]] = defaultdict(dict)
-    listed: dict[Path, Listed] = {}
+    failures: Failures = []
+    audio: dict[str, list[Path]] = defaultdict(list)
+    beside: dict[str, dict[str, Path]] = defaultdict(dict)
+    listed: dict[str, Listed] = {}
+    lines: list[Line] = []
     skipped = {path.resolve() for path in ignore if path} - {root.resolve()}
     for path in list_files(root, skipped, failures) if corpus.is_dir() else sorted(root.iterdir()):
         suffix = path.suffix.lower()
-        if suffix in READABLE | NEEDS_CONVERTING:
+        if suffix in READABLE or suffix in CONTAINERS:
             audio[_key(path.parent, path.stem)].append(path)
-        elif path.name.endswith(".trans.txt") or path.name == "txt.done.data":
-            _read_list(path, listed, failures)
+        elif path.name.endswith(".trans.txt") or path.name in ("txt.done.data", "metadata.csv"):
+            _read_list(path, listed, failures, language)
         elif suffix in TRANSCRIPTS:
             beside[_key(path.parent, path.stem)][suffix] = path
-    entries = []
+        elif (corpus.is_dir() or path == corpus) and is_manifest(path):
+            lines += read_manifest(path, failures, language)
+    entries = _named_in_manifests(lines, root, audio, beside, failures)
+    if corpus.is_file() and is_manifest(corpus):
+        audio, beside, listed = {}, {}, {}
     for key, paths in audio.items():
         first, *rivals = sorted(paths, key=lambda path: (path != corpus, path.suffix.lower() != ".wav", path.name))
         entries.append(Entry(first.relative_to(root).as_posix(), first, beside.pop(key, {}), listed.pop(key, None)))
         failures += [(path, f"{path}: its output would replace that of {first.name}; rename one") for path in rivals]
-    if not corpus.is_dir():
+    if corpus.is_file() and not is_manifest(corpus):
         entries, failures = [entry for entry in entries if entry.audio == corpus], []
     else:
         unpaired = [next(iter(files.values())) for files in beside.values()]
         failures += [
             (path, f"{path}: no audio file has this name") for path in unpaired if not _PAPERS.fullmatch(path.name)
         ]
-        failures += [(key, f"{line.source}: no audio file is named {key.name}") for key, line in listed.items()]
+        failures += [(Path(k), f"{line.source}: no audio file is named {Path(k).name}") for k, line in listed.items()]
     if not entries and not failures:
         raise UsageError(
             f"{corpus}: no audio was found; a corpus is a folder of recordings with transcripts beside them"
@@ -133,7 +70,35 @@ def scan_corpus(corpus: Path, ignore: tuple[Path | None, ...] = ()) -> tuple[lis
     return sorted(entries, key=lambda entry: entry.name), rows
 
 
-def list_files(root: Path, skipped: set[Path], failures: list[tuple[Path, str]]) -> Iterator[Path]:
+def _named_in_manifests(
+    lines: list[Line], root: Path, audio: dict[str, list[Path]], beside: dict[str, dict[str, Path]], failures: Failures
+) -> list[Entry]:
+    """Takes their recordings out of `audio`. One that lies outside the corpus is named after its manifest's entry."""
+    found = {os.path.realpath(path): path for paths in audio.values() for path in paths} if lines else {}
+    recordings: dict[str, list[Line]] = defaultdict(list)
+    for line in lines:
+        recordings[os.path.realpath(line.audio)].append(line)
+    entries: dict[str, Entry] = {}
+    for real, own in recordings.items():
+        parts = [part for part in re.split(r"[/\\]", own[0].name) if part.strip(".")] or ["_"]
+        path = found.get(real) or own[0].source.parent.joinpath(
+            *parts[:-1], parts[-1] + (own[0].audio.suffix or ".wav")
+        )
+        key = _key(path.parent, path.stem)
+        if key in entries or (real not in found and key in audio):
+            failures.append((path, f"{own[0].audio}: its output would replace that of another {path.stem}; rename one"))
+            continue
+        failures += [
+            (each, f"{each}: its output would replace that of {path.name}")
+            for each in audio.pop(key, ())
+            if each != path
+        ]
+        grid = {suffix: each for suffix, each in beside.pop(key, {}).items() if suffix == ".textgrid"}
+        entries[key] = Entry(path.relative_to(root).as_posix(), found.get(real, own[0].audio), grid, listed_lines(own))
+    return list(entries.values())
+
+
+def list_files(root: Path, skipped: set[Path], failures: Failures) -> Iterator[Path]:
     """Follows links, except back into a folder above. Hidden files, such as macOS's `._a.wav`, are not inputs."""
     try:
         children = sorted(os.scandir(root), key=lambda child: child.name)
@@ -151,27 +116,29 @@ def list_files(root: Path, skipped: set[Path], failures: list[tuple[Path, str]])
             yield from list_files(root / child.name, skipped | {here}, failures)
 
 
-def _key(folder: Path, stem: str) -> Path:
-    return folder / unicodedata.normalize("NFC", stem)
+def _key(folder: Path, stem: str) -> str:
+    return os.path.join(folder, unicodedata.normalize("NFC", stem))
 
 
-def _read_list(path: Path, listed: dict[Path, Listed], failures: list[tuple[Path, str]]) -> None:
-    """LibriSpeech's `SPEAKER-CHAPTER.trans.txt`, or Festvox's `etc/txt.done.data` with the audio in `wav/`."""
-    festvox = path.name == "txt.done.data"
-    folder = path.parent.parent / "wav" if festvox and path.parent.name == "etc" else path.parent
-    speaker = folder.absolute().parent.name if festvox else path.name.split("-")[0]
+def _read_list(path: Path, listed: dict[str, Listed], failures: Failures, language: str | None) -> None:
+    """LibriSpeech's `SPEAKER-CHAPTER.trans.txt`, Festvox's `etc/txt.done.data` or LJSpeech's `metadata.csv`."""
+    pattern, folder, speaker = _LIBRISPEECH_LINE, path.parent, path.name.split("-")[0]
+    if path.name == "txt.done.data":
+        pattern, folder = _FESTVOX_LINE, folder.parent / "wav" if folder.name == "etc" else folder
+        speaker = folder.absolute().parent.name
+    elif path.name == "metadata.csv":
+        pattern, speaker = _LJSPEECH_LINE, folder.absolute().name
+        folder = folder / "wavs" if (folder / "wavs").is_dir() else folder
     try:
-        lines = read_text(path).splitlines()
+        text = read_text(path, language)
     except InputError as error:
         failures.append((path, str(error)))
         return
-    for number, line in enumerate(map(str.strip, lines), 1):
-        match = (_FESTVOX_LINE if festvox else _LIBRISPEECH_LINE).fullmatch(line)
-        if match and "/" not in match["name"] and _key(folder, match["name"]) not in listed:
-            listed[_key(folder, match["name"])] = Listed(path, match["text"].replace('\\"', '"'), speaker)
+    if pattern is _LJSPEECH_LINE and "|" not in text:  # some other table of that name
+        return
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        match = pattern.fullmatch(line)
+        if match and "/" not in match["name"] and _key(folder, match["name"].strip()) not in listed:
+            listed[_key(folder, match["name"].strip())] = Listed(path, match["text"].replace('\\"', '"'), speaker)
         elif line:
             failures.append((path, f"{path}: line {number} is not a name and its text, or repeats a name"))
-
-
-def _spoken(intervals: tuple[Interval, ...]) -> str:
-    return " ".join(interval.label for interval in intervals if interval.label)

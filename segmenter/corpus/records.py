@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 SILENCE = "sil"  # the phone; in a tier it has an empty label
+NOISE = "spn"  # any sound at all, under the Montreal Forced Aligner's name for it
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,8 @@ class Interval:
     end: float
     fit: float | None = None
     """Mean log ratio, per frame, of this sound's likelihood to the best of any sound's. Zero is a perfect fit."""
+    span: tuple[int, int] | None = field(default=None, compare=False)
+    """For a word, where it is in the transcript: `text[span[0]:span[1]]`."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,18 @@ class Boundary:
 
 
 @dataclass(frozen=True)
+class Flag:
+    """A stretch that deserves a look."""
+
+    reason: str
+    start: float
+    end: float
+
+    def __str__(self) -> str:
+        return f"{self.start:.2f}-{self.end:.2f} s: {self.reason}"
+
+
+@dataclass(frozen=True)
 class Alignment:
     """`words` and `phones` leave out silence. `words` is empty where the transcript was phones."""
 
@@ -40,6 +56,23 @@ class Alignment:
     phones: tuple[Interval, ...]
     boundaries: tuple[Boundary, ...]
     duration: float
+    flags: tuple[Flag, ...] = ()
+    syllables: tuple[Interval, ...] = ()
+    """For Mandarin, in pinyin with tone digits."""
+
+    def to_frame(self) -> Any:
+        """A pandas data frame with a row for each word, syllable and phone, and the spreads of its two ends."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("a data frame needs the `plot` extra (pip install pandas)") from error
+        spreads = {boundary.time: boundary.spread for boundary in self.boundaries}
+        rows = [
+            (tier, each.label, each.start, each.end, each.fit, spreads.get(each.start, 0.0), spreads.get(each.end, 0.0))
+            for tier in ("words", "syllables", "phones")
+            for each in getattr(self, tier)
+        ]
+        return pandas.DataFrame(rows, columns=["tier", "label", "start", "end", "fit", "start_spread", "end_spread"])
 
 
 @dataclass(frozen=True)
@@ -49,6 +82,17 @@ class Tier:
     name: str
     entries: tuple[Interval, ...]
     points: bool = False
+
+
+@dataclass(frozen=True, order=True)
+class Turn:
+    """What one speaker says in one stretch of a recording."""
+
+    start: float
+    end: float
+    text: str
+    speaker: str
+    channel: int | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +109,9 @@ class Utterance:
     words: tuple[Interval, ...] = ()
     tiers: tuple[Tier, ...] = ()
     """All the tiers of the TextGrid beside the audio."""
+    turns: tuple[Turn, ...] = ()
+    """Where the transcript has times of its own."""
+    anchors: Tier | None = None
 
 
 def fill_gaps(intervals: Iterable[Interval], end: float = 0.0) -> tuple[Interval, ...]:

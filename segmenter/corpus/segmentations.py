@@ -6,6 +6,7 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
+from segmenter.corpus.files import PathLike
 from segmenter.corpus.labels import read_timit_phones, read_timit_words
 from segmenter.corpus.layouts import list_files
 from segmenter.corpus.records import SILENCE, Interval, Tier, join_silences
@@ -30,11 +31,16 @@ def find_segmentations(folder: Path, ignore: Path | None = None) -> dict[str, Pa
     for _, reason in failures:
         raise UsageError(reason)
     return {
-        unicodedata.normalize("NFC", path.relative_to(folder).with_suffix("").as_posix()): path
+        segmentation_name(path.relative_to(folder)): path
         for suffix in (".phn", ".textgrid")
         for path in paths
         if path.suffix.lower() == suffix
     }
+
+
+def segmentation_name(relative: PathLike) -> str:
+    """What a recording and its segmentation have in common."""
+    return unicodedata.normalize("NFC", Path(relative).with_suffix("").as_posix())
 
 
 def read_segmentation(path: Path) -> Segmentation:

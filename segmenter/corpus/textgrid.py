@@ -18,12 +18,16 @@ from segmenter.corpus.records import Alignment, Interval, Tier, fill_gaps
 from segmenter.errors import InputError
 
 _TOKEN = re.compile(r'"(?:[^"]|"")*"|![^\n]*|[^\s"=]+')
-_TIER_NAMES = {"words": {"words", "word"}, "phones": {"phones", "phone", "phonemes", "phoneme"}}
+_TIER_NAMES = {
+    "words": {"words", "word"},
+    "syllables": {"syllables"},
+    "phones": {"phones", "phone", "phonemes", "phoneme"},
+}
 OVERLAP = 1e-6  # seconds; less than this is rounding
 
 
-def read_textgrid(path: Path) -> tuple[Tier, ...]:
-    tokens = (token for token in _TOKEN.findall(read_text(path)) if token[0] in '"<+-.0123456789')
+def read_textgrid(path: Path, language: str | None = None) -> tuple[Tier, ...]:
+    tokens = (token for token in _TOKEN.findall(read_text(path, language)) if token[0] in '"<+-.0123456789')
     try:
         if not _string(tokens).startswith("ooTextFile") or _string(tokens) != "TextGrid":
             raise ValueError("its header is not a TextGrid's")
@@ -38,22 +42,34 @@ def read_textgrid(path: Path) -> tuple[Tier, ...]:
 
 
 def find_tier(tiers: Sequence[Tier], kind: str) -> Tier | None:
-    """The first interval tier with a usual name for `words` or `phones`."""
-    return next((tier for tier in tiers if not tier.points and tier.name.strip().lower() in _TIER_NAMES[kind]), None)
+    """The first interval tier of this name, in any letter case. `words` and `phones` have other usual names too."""
+    names = _TIER_NAMES.get(kind, {kind.strip().lower()})
+    return next((tier for tier in tiers if not tier.points and tier.name.strip().lower() in names), None)
 
 
-def alignment_tiers(alignment: Alignment, others: Sequence[Tier] = ()) -> list[Tier]:
-    """The user's tiers in their order, with `words` and `phones` replaced or added."""
+def alignment_tiers(alignment: Alignment, others: Sequence[Tier] = (), speaker: str | None = None) -> list[Tier]:
+    """The user's tiers in their order, with ours replaced or added. With a speaker, ours are `NAME - words` and so on."""
     tiers = list(others)
-    for name, entries in (("words", alignment.words), ("phones", alignment.phones)):
+    for kind, entries in (("words", alignment.words), ("syllables", alignment.syllables), ("phones", alignment.phones)):
         if entries:
+            name = kind if speaker is None else f"{speaker} - {kind}"
             old = find_tier(tiers, name)
             place = len(tiers) if old is None else tiers.index(old)
             tiers[place : place + 1] = [Tier(name, entries)]
     return tiers or [Tier("phones", ())]
 
 
+def tier_kind(tier: Tier) -> str | None:
+    """`words`, `syllables` or `phones` for the interval tiers that aligners write, with a speaker's name or without."""
+    name = tier.name.rpartition(" - ")[2].strip().lower()
+    return next((kind for kind, names in _TIER_NAMES.items() if name in names and not tier.points), None)
+
+
 def write_textgrid(path: Path, tiers: Sequence[Tier], duration: float) -> None:
+    write_file(path, textgrid_text(tiers, duration))
+
+
+def textgrid_text(tiers: Sequence[Tier], duration: float) -> str:
     end = max([duration, *(tier.entries[-1].end for tier in tiers if tier.entries)])
     start = min([0.0, *(tier.entries[0].start for tier in tiers if tier.entries)])
     written = []
@@ -63,7 +79,7 @@ def write_textgrid(path: Path, tiers: Sequence[Tier], duration: float) -> None:
             ("TextTier", [(e.start, e.label) for e in tier.entries]) if tier.points else ("IntervalTier", intervals)
         )
         written.append({"class": kind, "name": tier.name, "xmin": start, "xmax": end, "entries": entries})
-    write_file(path, getTextgridAsStr({"xmin": start, "xmax": end, "tiers": written}, "long_textgrid", False))
+    return getTextgridAsStr({"xmin": start, "xmax": end, "tiers": written}, "long_textgrid", False)
 
 
 def check_order(intervals: Sequence[Interval]) -> None:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from segmenter.corpus.files import PathLike
 from segmenter.corpus.records import SILENCE, Alignment, Interval
 from segmenter.corpus.report import Row, prepare_output, write_report
 from segmenter.corpus.segmentations import Segmentation, find_segmentations, read_segmentation
@@ -22,7 +22,6 @@ from segmenter.fusion.robust import FITS, fit_fusion
 from segmenter.text.matching import Matcher, matched_ends
 
 log = logging.getLogger(__name__)
-PathLike = str | os.PathLike[str]
 
 
 def fuse_folders(

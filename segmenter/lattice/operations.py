@@ -31,7 +31,12 @@ class BestPath(NamedTuple):
 
 def viterbi(scores: Tensor, lengths: Lengths, lattice: Lattice) -> BestPath:
     """The path with the highest score. Not differentiable."""
-    problem = _problem(scores, lengths, lattice)
+    return beam_search(scores, lengths, lattice, None)
+
+
+def beam_search(scores: Tensor, lengths: Lengths, lattice: Lattice, beams: np.ndarray | None) -> BestPath:
+    """`viterbi`, but a back end may drop states that fall `beams[b]` behind. So it may find a worse path, or none."""
+    problem = _problem(scores, lengths, lattice)._replace(beams=beams)
     return BestPath(*backend_for(scores).viterbi(problem.detach()))
 
 

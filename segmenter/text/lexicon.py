@@ -5,13 +5,13 @@ from __future__ import annotations
 import logging
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 from segmenter.corpus.files import read_text
-from segmenter.corpus.records import SILENCE, Utterance
+from segmenter.corpus.records import NOISE, SILENCE, Utterance
 from segmenter.errors import InputError, UsageError, nearest
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,38 @@ class Pronunciation(NamedTuple):
     probability: float = 1.0
 
 
-Lexicon = dict[str, tuple[Pronunciation, ...]]  # by the word as the dictionary spells it
+Lexicon = Mapping[str, tuple[Pronunciation, ...]]  # by the word as the dictionary spells it
+
+
+class PackedLexicon(Lexicon):
+    """Keeps each entry as text until it is asked for, so that a large lexicon loads at once.
+
+    An entry has a line for each variant: its phones and, unless it is 1, a tab and its probability.
+    """
+
+    def __init__(self, entries: dict[str, str]) -> None:
+        self.entries = entries
+
+    @classmethod
+    def of(cls, lexicon: Lexicon) -> PackedLexicon:
+        def line(variant: Pronunciation) -> str:
+            phones = " ".join(phone.replace(" ", "\0") for phone in variant.phones)  # a labelled phone may hold a space
+            return phones if variant.probability == 1 else f"{phones}\t{variant.probability!r}"
+
+        return cls({word: "\n".join(map(line, variants)) for word, variants in lexicon.items()})
+
+    def __getitem__(self, word: str) -> tuple[Pronunciation, ...]:
+        lines = (line.partition("\t") for line in self.entries[word].split("\n"))
+        return tuple(
+            Pronunciation(tuple(phone.replace("\0", " ") for phone in phones.split(" ")), float(figure or 1))
+            for phones, _, figure in lines
+        )
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.entries)
+
+    def __len__(self) -> int:
+        return len(self.entries)
 
 
 class Dictionary(NamedTuple):
@@ -34,12 +65,12 @@ class Dictionary(NamedTuple):
     rejected: dict[str, str]  # why a word's line cannot be used
 
 
-def read_dictionary(path: Path, phones: Collection[str] | None = None) -> Dictionary:
+def read_dictionary(path: Path, phones: Collection[str] | None = None, language: str | None = None) -> Dictionary:
     """With `phones`, a line that uses any other is set aside: it matters only to transcripts that have its word."""
     entries: dict[str, dict[tuple[str, ...], float]] = defaultdict(dict)
     rejected: dict[str, str] = {}
     complain = cache(partial(unknown_phone, phones=phones or ()))
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(read_text(path, language).split("\n"), 1):
         fields = re.sub(r"\s#(\s.*)?$", "", line).split()
         if not fields or fields[0].startswith(";;;") or fields[0] == "#":
             continue
@@ -47,7 +78,7 @@ def read_dictionary(path: Path, phones: Collection[str] | None = None) -> Dictio
         spoken = tuple(fields[1 + figures :])
         if not spoken or re.fullmatch(r"\d+[.,]\d+", spoken[0]):
             raise InputError(f'{path}: line {number}, "{line.strip()}", is not a word, optional figures, and phones')
-        if phones is not None and (lacking := [phone for phone in spoken if phone not in phones]):
+        if phones is not None and (lacking := [phone for phone in spoken if phone not in phones and phone != NOISE]):
             rejected.setdefault(word, f"{path}: line {number}: {complain(lacking[0])}")
         else:
             entries[word].setdefault(spoken, max(float(fields[1]), LEAST_PROBABILITY) if figures else 1.0)
@@ -57,10 +88,12 @@ def read_dictionary(path: Path, phones: Collection[str] | None = None) -> Dictio
     return Dictionary(lexicon, rejected)
 
 
-def load_dictionary(path: Path | None, phones: Collection[str] | None = None) -> Dictionary:
+def load_dictionary(
+    path: Path | None, phones: Collection[str] | None = None, language: str | None = None
+) -> Dictionary:
     """The dictionary that a call names, if any. An unreadable one spoils the whole call, not one input."""
     try:
-        dictionary = read_dictionary(path, phones) if path else Dictionary({}, {})
+        dictionary = read_dictionary(path, phones, language) if path else Dictionary({}, {})
     except InputError as error:
         raise UsageError(str(error)) from error
     if reasons := list(dictionary.rejected.values()):

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from segmenter.corpus.records import SILENCE, Interval, join_silences
+from segmenter.corpus.records import NOISE, SILENCE, Interval, join_silences
 from segmenter.text.phones import broad_classes, is_arpabet, plain_arpabet, to_ipa
 
 SUBSTITUTION = 1.5  # an insertion or deletion costs 1
@@ -33,6 +33,23 @@ def fold_arpabet(phones: Sequence[Interval]) -> tuple[Interval, ...]:
             folded.append(replace(phone, label=label))
     unreleased = {closure: closure[0] for closure in _RELEASES.values()}
     return join_silences([replace(each, label=(_TO_39 | unreleased).get(each.label, each.label)) for each in folded])
+
+
+def in_phone_set(phones: Sequence[Interval], known: Collection[str]) -> Sequence[Interval]:
+    """Puts TIMIT's labels, or ARPAbet without stress, into a model's ARPAbet. Any others are left as they are."""
+    labels = {phone.label for phone in phones}
+    if labels <= {*known, NOISE} or not is_arpabet(labels) or not is_arpabet(known):
+        return phones
+    reduced = {
+        phone.end for phone in phones if phone.label.lower() in ("ax", "ax-h", "ix", "axr") or phone.label[-1] == "0"
+    }
+
+    def spelt(phone: Interval) -> str:
+        name = phone.label.upper()
+        choices = name + ("0" if phone.end in reduced else "1"), name, phone.label
+        return next((each for each in choices if each in known), SILENCE if name in ("Q", "EPI") else phone.label)
+
+    return join_silences([replace(phone, label=spelt(phone)) for phone in fold_arpabet(phones)])
 
 
 class Matcher:

@@ -1,4 +1,4 @@
-"""Classes of phones. ARPAbet, TIMIT and SAMPA are mapped to IPA, whose features come from PanPhon."""
+"""Classes of phones. ARPAbet, TIMIT, SAMPA and pinyin are mapped to IPA, whose features come from PanPhon."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from segmenter.corpus.records import SILENCE
+from segmenter.text import pinyin
 from segmenter.text.questions import Question
 
 _ARPABET = """
@@ -41,6 +42,8 @@ def is_arpabet(phones: Iterable[str]) -> bool:
 def to_ipa(phones: Iterable[str]) -> dict[str, str]:
     """Recognises the alphabet of a whole phone set. Empty if it is none of the known ones."""
     distinct = set(phones) - {SILENCE}
+    if pinyin.is_pinyin(distinct):
+        return {phone: ipa for phone in distinct if (ipa := pinyin.IPA.get(pinyin.without_tone(phone)))}
     if is_arpabet(distinct):
         return {phone: ARPABET[plain_arpabet(phone)] for phone in distinct if plain_arpabet(phone) in ARPABET}
     spellings = {phone: phone for phone in distinct}
@@ -87,6 +90,8 @@ def phone_questions(profiles: Mapping[str, np.ndarray]) -> list[Question]:
                 ):
                     groups[key].add(phone)
         sets = [frozenset(group) for group in groups.values()] + ([] if ipa else _clusters(profiles))
+        if pinyin.is_pinyin(profiles):
+            sets += [frozenset(p for p in profiles if pinyin.without_tone(p) in each) for each in pinyin.CLASSES]
         questions += [Question(side, each) for each in sorted(set(sets), key=sorted) if len(each) < len(profiles)]
     return questions
 

@@ -8,11 +8,10 @@ from torch import Tensor
 
 from segmenter.acoustic.model import AcousticModel
 from segmenter.acoustic.statistics import accumulate, extended_baum_welch, new_statistics
-from segmenter.alignment.trellis import Trellis
 from segmenter.evaluation.metrics import misplaced_seconds
 from segmenter.lattice import mbe_loss, viterbi
 from segmenter.lattice.structure import pad_rows
-from segmenter.training.baum_welch import GaussianStage
+from segmenter.training.baum_welch import GaussianStage, Scored
 from segmenter.training.data import TrainingSet
 from segmenter.training.held_out import errors_by_flattening
 
@@ -32,15 +31,14 @@ class ExtendedBaumWelch(GaussianStage):
     ) -> None:
         super().__init__(model, data, epochs, variance_floor)
         self.smoothing, self.damping, self.held_out = smoothing, damping, held_out
-        self.free = [Trellis.build(model, [example.graph for example in batch]) for batch in self.batches]
 
     def on_train_epoch_start(self) -> None:
         self.gain, self.loss, self.likelihood = (new_statistics(self.model.gaussians) for _ in range(3))
         self.error = self.misplaced = 0.0
 
-    def training_step(self, number: int) -> None:
-        model, trellis, scored = self.model, self.free[number], self.score(number)
-        self.expect(number, scored, self.likelihood)
+    def gather(self, number: int, scored: Scored) -> None:
+        model, trellis = self.model, self.trellis(number, confined=False)
+        self.expect(scored, self.likelihood)
         references = self.data.of(self.batches[number]).references
         lattice = trellis.weighted(model)
         errors = mbe_loss(
@@ -56,9 +54,11 @@ class ExtendedBaumWelch(GaussianStage):
 
     def on_train_epoch_end(self) -> None:
         statistics = self.gain, self.loss, self.likelihood
+        self.ranks.add_up(*statistics)
+        self.error, self.misplaced = np.sum(self.ranks.gather((self.error, self.misplaced)), axis=0).tolist()
         figures = {
             "expected_error_ms": 1000 * self.error / max(sum(map(len, self.data.references)), 1),
-            "frame_error_percent": 100 * self.misplaced / sum(example.duration for example in self.data.examples),
+            "frame_error_percent": 100 * self.misplaced / self.data.seconds,
             "floored": extended_baum_welch(self.model.gaussians, *statistics, self.smoothing, self.damping, self.floor),
         }
         if self.held_out:

@@ -19,6 +19,7 @@ from segmenter.errors import UsageError, require_at_least, require_choice
 from segmenter.fusion import consensus
 from segmenter.fusion.consensus import METHODS
 from segmenter.fusion.robust import FITS, fit_fusion
+from segmenter.text.vocabulary import MANDARIN
 from segmenter.training.data import TrainingSet
 from segmenter.training.recipes import FOLDS, MbeRecipe, MemberRecipe, NeuralRecipe
 from segmenter.training.stages import Run
@@ -26,6 +27,7 @@ from segmenter.training.stages import Run
 log = logging.getLogger(__name__)
 
 RANKED_ON = 100  # utterances, for the distance of each member from the consensus
+MANDARIN_SENONES = 500
 LEAST_LABELLED = 8  # files, for the default recipe to choose fusion
 
 
@@ -125,7 +127,8 @@ class FamilyRecipe:
         distances = 1000 * np.nanmean(np.abs(marks - consensus(marks, self.consensus)[0][:, None]), axis=0)
         names = itertools.cycle(member.description for member in self.grid._members(self.gaussian, self.neural))
         rows = [(number, next(names), round(distance, 3)) for number, distance in enumerate(distances.tolist())]
-        write_csv(run.folder / "members.csv", ("member", "settings", "ms_from_consensus"), rows)
+        if run.ranks.leads:
+            write_csv(run.folder / "members.csv", ("member", "settings", "ms_from_consensus"), rows)
         log.info("nearest to the consensus: member=%d (%s), %.1f ms from it", *min(rows, key=lambda row: row[2]))
 
 
@@ -180,6 +183,8 @@ def default_recipe(data: TrainingSet) -> Recipe:
     """The most accurate recipe that the labels allow."""
     labelled, total = len(data.references), len(data.examples)
     recipe = FusionRecipe() if labelled >= LEAST_LABELLED else NeuralRecipe()
+    if data.language == MANDARIN and labelled < LEAST_LABELLED:
+        recipe = NeuralRecipe(states=3, skips=False, senones=MANDARIN_SENONES)
     name = "fusion" if labelled >= LEAST_LABELLED else "neural"
     log.info("%d of %d files have phone boundaries, so using recipe=%s", labelled, total, name)
     return recipe

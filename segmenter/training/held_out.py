@@ -7,13 +7,18 @@ import copy
 import numpy as np
 import torch
 
+from segmenter.acoustic.misfit import MisfitScale
 from segmenter.acoustic.model import AcousticModel
 from segmenter.alignment.decoders import place, settle
+from segmenter.alignment.graphs import PhoneGraph
+from segmenter.alignment.model import Model
+from segmenter.corpus.records import SILENCE
 from segmenter.training.data import TrainingSet
 
 # Shares of the training scale to try for decoding. A model is too sure of itself on new speakers, and more so after
 # MBE training, so a flatter posterior has a better median.
 FLATTENINGS = 1.0, 0.6, 0.4, 0.25
+MISFIT_EXAMPLES = 60
 
 
 def flattened(model: AcousticModel, share: float) -> AcousticModel:
@@ -37,3 +42,16 @@ def errors_by_flattening(model: AcousticModel, data: TrainingSet) -> np.ndarray:
         else:
             totals += np.inf
     return 1000 * totals / max(sum(map(len, data.references)), 1)
+
+
+def measure_misfit(model: AcousticModel, data: TrainingSet) -> MisfitScale:
+    """Over speech, under the right transcripts and under the same phones in reverse. It needs no labels."""
+    ratios, listener = [], Model([model])
+    for example in data.examples[:: -(-len(data.examples) // MISFIT_EXAMPLES)]:
+        heard = listener.hear([example.samples])
+        (right,) = heard.settle(model, [example.graph])
+        if right and (spoken := [phone for phone in right.phones if phone != SILENCE]):
+            (wrong,) = heard.settle(model, [PhoneGraph.of_phones(spoken[::-1])])
+            weights = [(each, each.lengths * (np.array(each.phones) != SILENCE)) for each in (right, wrong or right)]
+            ratios.append([np.average(each.ratios, weights=own) for each, own in weights])
+    return MisfitScale(*np.median(ratios, axis=0).tolist()) if ratios else model.misfit_scale

@@ -29,7 +29,7 @@ LABEL_SMOOTHING = 0.1
 WEIGHT_DECAY = 0.05
 MAX_NORM = 2.0
 VERSIONS = 16  # of each example
-CACHED_SECONDS = 1200  # a corpus up to this long keeps the features of all its versions in memory
+CACHED_SECONDS = 1200  # a corpus up to this long caches the features of all its versions
 
 
 class NeuralStage(Stage):
@@ -47,11 +47,16 @@ class NeuralStage(Stage):
         mbe_weight: float,
         augmentation: Augmentation,
         seed: int,
+        sparing: bool = False,
     ) -> None:
-        """The steps draw from each of `pools` in turn."""
+        """The steps draw from each of `pools` in turn.
+
+        `sparing` leaves the states that a pool has no example of out of its cross-entropy, so they are not unlearned.
+        """
         epochs = math.ceil(steps / STEPS_PER_EPOCH)
         super().__init__(model, epochs, math.ceil(steps / epochs))
         self.pools = [sorted(pool.examples, key=lambda example: example.duration) for pool in pools if pool.examples]
+        self.absent = [_absent_columns(model, pool) if sparing else None for pool in self.pools]
         self.renditions = pools[0].renditions
         self.cached = sum(example.duration for pool in self.pools for example in pool) <= CACHED_SECONDS
         self.batch_size, self.learning_rate, self.seed = batch_size, learning_rate, seed
@@ -76,21 +81,24 @@ class NeuralStage(Stage):
     def training_step(self, number: int) -> Any:
         step, model = self.current_epoch * self.steps + number, self.model
         self.progress = (step + 0.5) / (self.epochs * self.steps)
-        rng = np.random.default_rng([self.seed, step])
+        rng = np.random.default_rng([self.seed, step, self.ranks.rank])
         torch.manual_seed(rng.integers(2**62))
         examples = self._draw(self.pools[step % len(self.pools)], rng)
         rendered, stretches = zip(*(self._render(example, rng) for example in examples), strict=True)
         references = [np.asarray(example.times) * stretch for example, stretch in zip(examples, stretches, strict=True)]
         features, lengths = pad_sequence(list(rendered), batch_first=True).float(), torch.tensor([*map(len, rendered)])
         encoded = model.encode(self.augmentation.features(features, model.front_end, rng), lengths)
-        rows = zip(examples, references, lengths.tolist(), strict=True)
-        targets = pad_rows([state_targets(model, example.graph.phones, times, n) for example, times, n in rows], NONE)
+        graphs = [example.graph for example in examples]
+        rows = zip(graphs, references, lengths.tolist(), strict=True)
+        targets = pad_rows([state_targets(model, graph.phones, times, n) for graph, times, n in rows], NONE)
         logits = encoded[..., : model.topology.num_columns].flatten(0, 1)
+        if (absent := self.absent[step % len(self.pools)]) is not None:
+            logits = torch.where(absent.to(model.device), logits.detach().amin(1, keepdim=True), logits)
         flat = torch.from_numpy(targets).flatten().to(model.device)
         loss = cross_entropy(logits, flat, ignore_index=NONE, label_smoothing=LABEL_SMOOTHING)
         self.figures["cross_entropy"].append(loss.detach())
         if self.progress >= self.mbe_start:
-            trellis = Trellis.build(model, [example.graph for example in examples])
+            trellis = Trellis.build(model, graphs)
             arguments = (
                 trellis.scores(model, encoded),
                 lengths,
@@ -108,13 +116,15 @@ class NeuralStage(Stage):
         version = int(rng.integers(VERSIONS))
         key = self.model.front_end, self.augmentation, example.name, version
         if key in self.renditions:
-            return self.renditions[key]
+            shelved, stretch = self.renditions[key]
+            return shelved.tensor().to(self.model.device), stretch
         own = np.random.default_rng([zlib.crc32(os.fsencode(example.name)), version])
-        samples, stretch = self.augmentation.waveform(example.samples.to(self.model.device), own)
-        rendition = self.model.front_end([samples])[0][0].half(), stretch
+        rate = self.model.front_end.sample_rate
+        samples, stretch = self.augmentation.waveform(example.samples.to(self.model.device), own, rate)
+        features = self.model.front_end([samples])[0][0].half()
         if self.cached:
-            self.renditions[key] = rendition
-        return rendition
+            self.renditions[key] = example.sound.shelf.put_tensor(features), stretch
+        return features, stretch
 
     def _draw(self, pool: list[Example], rng: np.random.Generator) -> list[Example]:
         """Examples of like length. Every example is as likely as any other."""
@@ -125,8 +135,17 @@ class NeuralStage(Stage):
         return [near[place] for place in rng.permutation(len(near))[: max(count, 1)]]
 
 
+def _absent_columns(model: AcousticModel, pool: list[Example]) -> Tensor:
+    topology = model.topology
+    heard = {topology.stand_in(phone) for example in pool for phone in example.graph.phones}
+    states = [state for phone in heard for state in topology.states(phone)]
+    absent = torch.ones(topology.num_columns, dtype=torch.bool)
+    absent[[leaf for state in states for leaf in topology.trees[state].leaves()] if topology.trees else states] = False
+    return absent
+
+
 def state_targets(model: AcousticModel, phones: list[str], times: np.ndarray, frames: int) -> np.ndarray:
-    """[frames]: each phone's time is divided evenly among its states."""
+    """[frames]: each phone's time is divided evenly among its states. Noise without states has none."""
     edges = np.r_[0, model.front_end.to_frames(times).clip(0, frames), frames]
     padded = [SILENCE, *phones, SILENCE]
     columns = [model.topology.columns(phone, padded[n], padded[n + 2]) for n, phone in enumerate(phones)]

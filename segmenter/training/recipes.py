@@ -18,10 +18,11 @@ from segmenter.acoustic.model import AcousticModel, count_outputs
 from segmenter.acoustic.network import ConvNetwork
 from segmenter.acoustic.topology import Topology
 from segmenter.alignment.confidence import Calibration
-from segmenter.alignment.graphs import PhoneGraph
 from segmenter.alignment.model import Model
 from segmenter.alignment.store import NetworkFactory
 from segmenter.errors import require_at_least
+from segmenter.text.pinyin import COMPOUND_FINALS
+from segmenter.text.vocabulary import MANDARIN
 from segmenter.training.augment import Augmentation
 from segmenter.training.baum_welch import BaumWelch, flat_model
 from segmenter.training.data import TrainingSet
@@ -61,8 +62,10 @@ class MemberRecipe(ABC):
     def _members(self) -> list[MemberRecipe]:
         return [self]
 
-    def _topology(self, phones: Sequence[str]) -> Topology:
-        sizes = {str(phone): states for phone, states in self.phone_states.items()}  # YAML reads SAMPA's 6 as a number
+    def _topology(self, phones: Sequence[str], language: str | None = None) -> Topology:
+        """Tao and Hain give Mandarin's compound finals two more states."""
+        sizes = dict.fromkeys(COMPOUND_FINALS, self.states + 2) if language == MANDARIN else {}
+        sizes |= {str(phone): states for phone, states in self.phone_states.items()}  # YAML reads SAMPA's 6 as a number
         return Topology({phone: sizes.get(phone, self.states) for phone in phones}, self.skips)
 
     @abstractmethod
@@ -121,7 +124,7 @@ class MlRecipe(MemberRecipe):
         elif 0 < len(data.references) < len(data.examples):  # the labelled files give the others their start
             model, epochs = copy.deepcopy(self._train(data.labelled(), run)), 2 * epochs
         else:
-            model = flat_model(data, self.features, self._topology(data.phones), self.scale, run.device)
+            model = flat_model(data, self.features, self._topology(data.phones, data.language), self.scale, run.device)
             epochs, annealed = (2 * epochs, 0) if data.references else (self.flat_iterations, self.flat_iterations // 2)
         return run.fit(name, BaumWelch(model, data, epochs, self.variance_floor, annealed))
 
@@ -200,7 +203,7 @@ class NeuralRecipe(MemberRecipe):
         if name in run.finished:
             return run.finished[name]
         pools, seed = [data.labelled(), self._bootstrap(data, run)], int(name.rpartition("-")[2], 16)
-        topology = self._topology(data.phones)
+        topology = self._topology(data.phones, data.language)
         if self.senones:
             topology = self._gaussian(mixtures=1, senones=self.senones)._train(data, run).topology
         torch.manual_seed(seed)
@@ -208,8 +211,7 @@ class NeuralRecipe(MemberRecipe):
             in_features=self.features.size, out_features=count_outputs(topology, self.boundary_scores)
         )
         model = AcousticModel(self.features, topology, network, self.scale, self.boundary_scores).to(run.device)
-        seconds = sum(example.duration for example in data.examples)
-        steps = self.steps or round(LEAST_STEPS * max(seconds / LEAST_STEPS_SECONDS, 1) ** 0.5)
+        steps = self.steps or round(LEAST_STEPS * max(data.seconds / LEAST_STEPS_SECONDS, 1) ** 0.5)
         keys = "batch_size", "learning_rate", "mbe_start", "mbe_weight", "augmentation"
         return run.fit(
             name, NeuralStage(model, pools, steps=steps, seed=seed, **{key: getattr(self, key) for key in keys})
@@ -224,10 +226,7 @@ class NeuralRecipe(MemberRecipe):
     def _bootstrap(self, data: TrainingSet, run: Run) -> TrainingSet:
         """The unlabelled examples, with a Gaussian model's boundaries."""
         bare = data.where(lambda example: example.times is None)
-        if not bare.examples:
-            return bare
-        found = zip(bare.examples, bare.decode(Model([self._gaussian(mixtures=4)._train(data, run)])), strict=True)
-        return bare.of(replace(e, graph=PhoneGraph.chain(d.settled.phones), times=d.marks[0].times) for e, d in found)
+        return bare.labelled_by(Model([self._gaussian(mixtures=4)._train(data, run)])) if bare.examples else bare
 
 
 def _described(network: NetworkFactory) -> object:

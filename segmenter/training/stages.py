@@ -11,20 +11,25 @@ import logging
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
-from lightning.pytorch.loggers import CSVLogger
-from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.loggers import CSVLogger, TensorBoardLogger
+from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
+from lightning.pytorch.strategies import DDPStrategy
 from torch.utils.data import DataLoader
 
 from segmenter.acoustic.model import AcousticModel
+from segmenter.errors import UsageError, require_choice
 from segmenter.progress import progress_bar
+from segmenter.ranks import Ranks
 from segmenter.training.checkpoints import EveryEpoch, SafeCheckpoints
 
 log = logging.getLogger(__name__)
+LOGGERS = {"csv": CSVLogger, "tensorboard": TensorBoardLogger}
 
 
 class Stage(LightningModule):
@@ -34,6 +39,11 @@ class Stage(LightningModule):
         super().__init__()
         self.model, self.epochs, self.steps = model.train(), epochs, steps
         self.history: list[dict[str, float]] = []
+        self.ranks = Ranks()
+
+    def share(self, ranks: Ranks) -> None:
+        """Makes this process one of several."""
+        self.ranks = ranks
 
     def record(self, **figures: float) -> None:
         self.history.append(figures)
@@ -65,14 +75,30 @@ class Run:
     device: torch.device
     seed: int = 0
     resume: bool = True
+    ranks: Ranks = field(default_factory=Ranks)
+    logger: str = "csv"
     finished: dict[str, AcousticModel] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_choice("logger", self.logger, LOGGERS)
+        if self.logger == "tensorboard" and not any(map(find_spec, ("tensorboard", "tensorboardX"))):
+            raise UsageError("logger=tensorboard needs the `tensorboard` extra (pip install tensorboard)")
 
     def name(self, label: str, *identity: object) -> str:
         return f"{label}-{hashlib.sha256(repr((self.seed, identity)).encode()).hexdigest()[:10]}"
 
     def fit(self, name: str, stage: Stage) -> AcousticModel:
         path = self.folder / "checkpoints" / f"{name}.safetensors"
-        resuming = self.resume and path.exists()
+        resuming = all(self.ranks.gather(self.resume and path.exists()))
+        stage.share(self.ranks)
+        placement: dict[str, Any] = {"devices": [self.device.index or 0] if self.device.type == "cuda" else 1}
+        cluster = LightningEnvironment() if self.ranks.size == 1 else TorchElasticEnvironment()
+        if self.ranks.size > 1:
+            placement = {
+                "devices": self.ranks.per_machine,
+                "num_nodes": self.ranks.size // self.ranks.per_machine,
+                "strategy": DDPStrategy(find_unused_parameters=True),  # transitions get no gradient before MBE starts
+            }
         lightning = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
         levels = [logger.level for logger in lightning]
         with progress_bar(name, stage.epochs * stage.steps) as advance, warnings.catch_warnings():
@@ -84,11 +110,12 @@ class Run:
             try:
                 trainer = Trainer(
                     accelerator=self.device.type,
-                    devices=[self.device.index or 0] if self.device.type == "cuda" else 1,
+                    **placement,
+                    use_distributed_sampler=False,
                     max_epochs=stage.epochs,
-                    logger=CSVLogger(self.folder / "logs", name),
+                    logger=LOGGERS[self.logger](self.folder / "logs", name),
                     callbacks=[_Display(advance), EveryEpoch(path)],
-                    plugins=[SafeCheckpoints(), LightningEnvironment()],
+                    plugins=[SafeCheckpoints(), cluster],
                     enable_progress_bar=False,
                     enable_model_summary=False,
                 )

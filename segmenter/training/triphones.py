@@ -49,7 +49,7 @@ def _contexts(model: AcousticModel, data: TrainingSet) -> list[Contexts]:
             path = padded[padded >= 0]
             visited, starts = np.unique(path, return_index=True)
             nodes, places = np.unique(item.nodes[visited], return_inverse=True)
-            phones = [SILENCE, *(example.graph.phones[node] for node in nodes), SILENCE]
+            phones = [SILENCE, *map(example.graph.phones.__getitem__, nodes), SILENCE]
             for state, place, sums in zip(
                 item.states[visited], places, np.add.reduceat(frames[: len(path)], starts), strict=True
             ):

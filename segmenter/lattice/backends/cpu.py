@@ -24,7 +24,8 @@ CELLS_PER_THREAD = 100_000  # less work than this is not worth waking a thread f
 def viterbi(problem: Problem) -> tuple[Tensor, Tensor]:
     paths = np.full(problem.scores.shape[:2], NONE)
     scores = np.full(len(paths), -np.inf)
-    _share_out(problem, best_paths, paths, scores)
+    beams = np.full(len(paths), np.inf) if problem.beams is None else problem.beams.astype(np.float64)
+    _share_out(problem, best_paths, beams, paths, scores)
     return torch.from_numpy(paths), torch.from_numpy(scores).to(problem.scores.dtype)
 
 

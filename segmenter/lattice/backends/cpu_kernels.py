@@ -31,13 +31,13 @@ class Trail(NamedTuple):
 
 
 @kernel
-def best_paths(batch: Batch, queue: Array, taken: Array, paths: Array, scores: Array) -> None:
+def best_paths(batch: Batch, queue: Array, taken: Array, beams: Array, paths: Array, scores: Array) -> None:
     for _ in range(len(queue)):
         ticket = take_ticket(taken)
         if ticket >= len(queue):
             break
         b = queue[ticket]
-        scores[b] = _best_path(batch, b, paths[b])
+        scores[b] = _best_path(batch, b, beams[b], paths[b])
 
 
 @kernel
@@ -83,7 +83,28 @@ def _gather_tile(
 
 
 @kernel
-def _best_path(batch: Batch, b: int, path: Array) -> float:
+def _prune(alpha: Array, now: int, last: int, lo: int, hi: int, beam: float, furthest: Array) -> tuple[int, int]:
+    """Clears the vectors at either end that are out of the beam. Returns the states that LANES more frames can reach."""
+    best = -np.inf
+    for s in range(lo, hi):
+        best = max(best, alpha[last + s])
+    first, stop = lo, hi
+    while first + LANES < stop and not bits(load(alpha, last + first) > best - beam):
+        first += LANES
+    while first + LANES < stop and not bits(load(alpha, last + stop - LANES) > best - beam):
+        stop -= LANES
+    for s in range(lo, hi, LANES):
+        if s < first or s >= stop:
+            store(alpha, now + s, -np.inf)
+            store(alpha, last + s, -np.inf)
+    reach = stop - 1
+    for _ in range(LANES):
+        reach = furthest[reach]
+    return first, (reach // LANES + 1) * LANES
+
+
+@kernel
+def _best_path(batch: Batch, b: int, beam: float, path: Array) -> float:
     """Fills `path` and returns its score."""
     graph = lay_out(batch, b)
     states, columns, initial, final, before, after, low, high, slots, weights, sources, targets, first_jump = graph[:13]
@@ -93,16 +114,27 @@ def _best_path(batch: Batch, b: int, path: Array) -> float:
     static, alpha = weights.copy(), filled(2 * (LANES + states), -np.inf)
     by_column, tile = aligned((batch.width + LANES) * LANES, scores.dtype), aligned(LANES * states, scores.dtype)
     now, last, clean, finite = LANES, 2 * LANES + states, _below_infinity(static), ALL_LANES
+    furthest, first, stop, lo, hi = np.zeros(states, np.int64), 0, states, 0, 0  # by one arc from a state or one before
+    for j in range(first_jump[states] if beam < np.inf else 0):
+        furthest[sources[j]] = max(furthest[sources[j]], targets[j])
+    for s in range(states if beam < np.inf else 0):
+        furthest[s] = max(furthest[s], furthest[max(s - 1, 0)], min(s + 1, states - 1))
     for t in range(frames):
-        now, last, lo, hi, row = last, now, low[t], high[t], t * batch.width
+        now, last, row = last, now, t * batch.width
+        if t % LANES == 0 and t and beam < np.inf:
+            first, stop = _prune(alpha, now, last, lo, hi, beam, furthest)
+        lo, hi = max(low[t], first), min(high[t], stop)
+        if lo >= hi:
+            return -np.inf
         if t % LANES == 0:
-            _gather_tile(scores, batch.width, t, columns, lo, high[min(t + LANES, frames) - 1], by_column, tile)
-        for s in range(low[max(t - 2, 0)], lo, LANES):
+            ahead = min(high[min(t + LANES, frames) - 1], stop)
+            _gather_tile(scores, batch.width, t, columns, lo, ahead, by_column, tile)
+        for s in range(low[max(t - 2, 0)], low[t], LANES):
             store(alpha, now + s, -np.inf)
         for k in range(first_scored[lo], first_scored[hi if t else lo]):
             weights[scored[k]] = static[scored[k]] + scores[row + scored_columns[k]]
             clean &= weights[scored[k]] < np.inf
-        block = np.uint64(cell_offsets[t] // LANES)
+        block, jumps = np.uint64((cell_offsets[t] + lo - low[t]) // LANES), jump_offsets[t] - first_jump[low[t]]
         for s in range(lo, hi, LANES):
             stay = load(alpha, last + s) + load(weights, s) if t else load(initial, s)
             step = load(alpha, last + s - 1) + load(weights, states + s)
@@ -116,7 +148,7 @@ def _best_path(batch: Batch, b: int, path: Array) -> float:
             s = targets[j]
             jump = alpha[last + sources[j]] + weights[2 * states + 1 + j] + scores[row + columns[s]]
             wins = (jump > alpha[now + s]) & (before[s] < t) & (t < after[s])
-            jumped[jump_offsets[t] + j - first_jump[lo]] = wins
+            jumped[jumps + j] = wins
             alpha[now + s] = jump if wins else alpha[now + s]
     if not clean or finite != ALL_LANES:
         return np.nan

@@ -15,6 +15,7 @@ class Problem(NamedTuple):
     weights: Tensor  # [batch, arcs], of the same type and device
     lengths: np.ndarray
     structure: Structure
+    beams: np.ndarray | None = None  # [batch]; Viterbi may drop the states that fall this far behind the best
 
     def detach(self) -> Problem:
         return self._replace(scores=self.scores.detach(), weights=self.weights.detach())

@@ -167,7 +167,7 @@ def _llvm_function(name: str) -> Callable:
     return function
 
 
-absolute, exp, log = map(_llvm_function, ("fabs", "exp", "log"))
+absolute, exp, log, sqrt = map(_llvm_function, ("fabs", "exp", "log", "sqrt"))
 
 
 def _define(symbol: Callable, instruction: str) -> None:

@@ -1,0 +1,16 @@
+# Adapts the model that model= names, by default the built-in one.
+_target_: segmenter.training.AdaptRecipe
+steps: null
+learning_rate: 0.0005
+mbe_weight: 0.4
+augmentation:
+  _target_: segmenter.training.Augmentation
+  speed: 0.15
+  noise: 0.2
+  mask: 0.1
+  reverb: 0.0
+  telephone: 0.0
+  least_snr: 10.0
+  tilt: 0.0
+prior: 20.0
+folds: 2

@@ -1,0 +1,89 @@
+"""Finds where an alignment does not fit its audio, and mends it there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from segmenter.acoustic.misfit import FILLER_MISFIT
+from segmenter.acoustic.model import AcousticModel
+from segmenter.alignment.decoders import Settled
+from segmenter.alignment.graphs import NO_WORD
+from segmenter.alignment.lenient import UNTRANSCRIBED, lenient_graph, told_graph
+from segmenter.alignment.model import Heard
+from segmenter.text.words import Word
+
+# Evidence against the text is measured in seconds of a wholly wrong transcript.
+BEARABLE, UTTER = 0.6, 2.0  # misfit up to the first is no evidence, and beyond the second no more
+LEAST_SECONDS = 0.05  # that a phone counts for, since those of a word that was not spoken are squeezed
+FLAGGED = 0.26  # a stretch with more is flagged
+DEPARTURE = 0.15  # what leaving the text must gain
+PHONE_RATES = 3, 22  # a second: the slowest and fastest that speech is taken to be
+LONGEST_PHONE = 3.0  # seconds
+LEAST_KEPT = 0.5  # share of the words, or of the audio, that a mended alignment must still account for
+
+
+def ill_fitting(misfits: np.ndarray, lengths: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Runs of phones, as first and stop, by Page's cumulative sum."""
+    sums = np.r_[0, ((misfits.clip(max=UTTER) - BEARABLE) * lengths.clip(LEAST_SECONDS)).cumsum()]
+    excess = sums - np.minimum.accumulate(sums)
+    if excess.max() > FLAGGED:
+        first, peak = 0, 0
+        for place, total in enumerate([*sums.tolist(), -np.inf]):
+            if total > sums[peak]:
+                peak = place
+            elif total <= sums[first] or total < sums[peak] - 2 * FLAGGED:
+                if sums[peak] - sums[first] > FLAGGED:
+                    yield first, peak
+                first = peak = place
+
+
+def is_suspect(settled: Settled, until: float = np.inf) -> bool:
+    count = 1 + np.searchsorted(settled.times, until)
+    return any(ill_fitting(settled.misfits[:count], settled.lengths[:count]))
+
+
+def departure_penalty(model: AcousticModel, heard: Heard) -> float:
+    """`DEPARTURE` in the units of this model's scores on this audio."""
+    room = (model.best_scores(heard.encoded) - model.chance_scores(heard.encoded)).median().item()
+    return model.front_end.to_frames(DEPARTURE) * model.misfit_scale.gap * room
+
+
+def settle_leniently(
+    model: AcousticModel,
+    heard: Heard,
+    words: Sequence[Word],
+    numbers: Sequence[int],
+    open_end: bool = False,
+    pauses: bool = True,
+) -> Settled | None:
+    """Words that were passed over beside speech of about their length are put back: they may just be hard to hear."""
+    (settled,) = heard.settle(model, [lenient_graph(words, numbers, departure_penalty(model, heard), open_end, pauses)])
+    if settled is None or UNTRANSCRIBED not in settled.phones:
+        return settled
+    places = {number: place for place, number in enumerate(numbers)}
+    told, seconds, reached, restored = list[int](), 0.0, 0, False
+    for phone, word, length in [
+        *zip(settled.phones, settled.words, settled.lengths.tolist(), strict=True),
+        (None, NO_WORD, 0),
+    ]:
+        seconds += length * (phone == UNTRANSCRIBED)
+        place = places.get(word, -1) if phone else reached if open_end else len(numbers)
+        if place >= reached:
+            passed = numbers[reached:place]
+            count = sum(len(words[number].phones) for number in passed)
+            fitting = bool(passed) and PHONE_RATES[0] * seconds <= count <= 1.5 * PHONE_RATES[1] * seconds
+            told += [*(passed if fitting else [NO_WORD] * (seconds > 0)), *[word] * bool(phone)]
+            seconds, reached, restored = 0.0, place + 1, restored or fitting
+    return (restored and heard.settle(model, [told_graph(words, told, pauses)])[0]) or settled
+
+
+def mended(model: AcousticModel, heard: Heard, words: Sequence[Word], numbers: range) -> Settled | None:
+    """Lets speech go untranscribed and words unspoken. None where little of the text fits even so."""
+    lenient = settle_leniently(model, heard, words, numbers)
+    if lenient is None or not (spoken := np.array(lenient.words) != NO_WORD).any():
+        return None
+    shares = len(set(lenient.words) - {NO_WORD}) / len(numbers), lenient.lengths[spoken].sum() / lenient.lengths.sum()
+    fits = np.average(lenient.misfits[spoken], weights=lenient.lengths[spoken]) < 0.6 * FILLER_MISFIT
+    return lenient if fits and max(shares) >= LEAST_KEPT else None
