@@ -4,7 +4,9 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 import torch
 
 from examples.make_corpus import make_corpus
@@ -42,10 +44,11 @@ def sample(toy):
 
 @pytest.fixture(scope="session")
 def toy_data(toy):
+    from segmenter.alignment.jobs import Reader
     from segmenter.training import MlRecipe
     from segmenter.training.loading import load_corpus
 
-    return load_corpus(toy / "train", toy / "model", [MlRecipe()], "words", None, True).data
+    return load_corpus(toy / "train", toy / "model", [MlRecipe()], Reader()).data
 
 
 @pytest.fixture
@@ -88,3 +91,25 @@ def read_report(folder):
 
 def times(alignment):
     return [boundary.time for boundary in alignment.boundaries]
+
+
+@pytest.fixture(scope="session")
+def english():
+    from segmenter import Aligner
+
+    return Aligner.load()
+
+
+@pytest.fixture(scope="session")
+def sentences():
+    """The example's three synthetic sentences, as samples at 16 kHz and text."""
+    paths = sorted((ROOT / "examples/english").glob("*.ogg"))
+    return [(soundfile.read(path)[0], path.with_suffix(".txt").read_text("utf-8").strip()) for path in paths]
+
+
+def starts(alignment):
+    return np.array([word.start for word in alignment.words])
+
+
+def spans(intervals):
+    return [(each.label, each.start, each.end) for each in intervals if each.label]

@@ -49,3 +49,23 @@ def test_impossible_settings_are_refused():
     for settings in ({"shift": 0}, {"width": 0.001}, {"cepstra": 26}, {"mels": 2.5}, {"normalise": "varience"}):
         with pytest.raises(UsageError):
             FrontEnd(**settings)
+
+
+@pytest.mark.parametrize(
+    "front_end", [FrontEnd(), FrontEnd(8000, 0.025, 0.003, 0.007, high_hz=3800, cepstra=0, normalise="speech")]
+)
+def test_the_cpu_filter_bank_equals_the_definition_in_torch(front_end):
+    generator = torch.Generator().manual_seed(0)
+    waveforms = [torch.randn(length, generator=generator) for length in (90, 3001, 9000)]
+    waveforms[2][2000:6000] = 0
+    defined = front_end([each.clone().requires_grad_() for each in waveforms])[0]
+    assert torch.allclose(front_end(waveforms)[0], defined, atol=2e-3)
+
+
+def test_speech_normalising_ignores_the_amount_of_silence():
+    generator = torch.Generator().manual_seed(0)
+    speech, quiet = torch.randn(8000, generator=generator), 1e-3 * torch.randn(80_000, generator=generator)
+    features = FrontEnd(cepstra=0, normalise="speech")(
+        [speech - speech.mean(), torch.cat([speech - speech.mean(), quiet])]
+    )[0]
+    assert torch.allclose(features[0, :90], features[1, :90], atol=0.03)

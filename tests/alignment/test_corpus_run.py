@@ -31,7 +31,6 @@ def test_bad_files_get_their_cause_and_the_rest_go_on(aligner, corpus, tmp_path)
         "empty": b"",
         "noise": b"not audio" * 9,
         "cut": good[: len(good) // 2],
-        "word": good,
         "blank": good,
     }.items():
         (corpus / f"{name}.wav").write_bytes(data)
@@ -43,18 +42,17 @@ def test_bad_files_get_their_cause_and_the_rest_go_on(aligner, corpus, tmp_path)
         "empty": "is empty",
         "noise": "not readable",
         "cut": "cut off",
-        "word": '"zebra"',
         "blank": "transcript is empty",
     }
     causes |= {
         "nan": "NaN",
         "silent": "silent throughout",
         "short": "too short",
-        "film": "convert",
+        "film": "not readable",
         "link": "No such file",
     }
     for name in causes:
-        (corpus / f"{name}.txt").write_text({"word": "ma zebra", "blank": " \n"}.get(name, "ma"))
+        (corpus / f"{name}.txt").write_text({"blank": " \n"}.get(name, "ma"))
     (tmp_path / "out/u1.TextGrid").mkdir(parents=True)
     align_corpus(aligner, corpus, tmp_path / "out")
     report = {file.split(".")[0]: row for file, row in read_report(tmp_path / "out").items()}
@@ -81,14 +79,14 @@ def test_an_output_inside_the_corpus_is_not_an_input(aligner, corpus):
 
 
 def test_a_file_that_exhausts_memory_fails_alone(aligner, corpus, tmp_path, monkeypatch):
-    decode = aligner._decode
+    hear, length = aligner._model.hear, soundfile.info(corpus / "u1.wav").frames
 
-    def frail(requests, decoder):
-        if any(request.name.endswith("u1.wav") for request in requests):
+    def frail(waveforms):
+        if length in map(len, waveforms):
             raise MemoryError
-        return decode(requests, decoder)
+        return hear(waveforms)
 
-    monkeypatch.setattr(aligner, "_decode", frail)
+    monkeypatch.setattr(aligner._model, "hear", frail)
     assert [row.status for row in align_corpus(aligner, corpus, tmp_path / "out")] == ["ok", "failed", "ok"]
 
 
@@ -96,7 +94,7 @@ def test_an_interrupted_run_still_reports_every_file(aligner, corpus, tmp_path, 
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(aligner, "_decode", interrupt)
+    monkeypatch.setattr(aligner._model, "hear", interrupt)
     with pytest.raises(KeyboardInterrupt):
         align_corpus(aligner, corpus, tmp_path / "out")
     assert [row["reason"] for row in read_report(tmp_path / "out").values()] == ["the run stopped before this file"] * 3

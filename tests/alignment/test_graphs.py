@@ -47,7 +47,7 @@ def test_contexts_keep_every_path_and_match_the_neighbours_across_words(seed):
         [Pronunciation(tuple(rng.choice(list("abc"), rng.integers(1, 3))), rng.random()) for _ in range(2)]
         for _ in range(3)
     ]
-    graph = PhoneGraph.of_words([Word("", tuple(each)) for each in variants])
+    graph = PhoneGraph.of_words([Word("", ((tuple(each),),)) for each in variants])
     assert len(paths(graph)) == 2**3 * 2**4
     split, contexts, origins = graph.in_context()
     assert sorted(([origins[node] for node in nodes], weight) for nodes, weight in paths(split)) == sorted(paths(graph))
@@ -61,7 +61,7 @@ def test_contexts_keep_every_path_and_match_the_neighbours_across_words(seed):
 @pytest.mark.parametrize(("skips", "least"), [(False, 8), (True, 5)])
 def test_the_shortest_path_is_as_long_as_promised(skips, least):
     graph, own = PhoneGraph.of_phones(["a", "b"]), model(skips)
-    assert least_frames(own.topology, graph) == least
+    assert least_frames(own.front_end, own.topology, graph) == least
     scores = viterbi(torch.zeros(2, least, 9), [least, least - 1], Trellis.build(own, [graph] * 2).lattice).score
     assert scores.isfinite().tolist() == [True, False]
 

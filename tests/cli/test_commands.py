@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from hydra.utils import instantiate
 
 from segmenter import training
 from segmenter.cli import main
+from segmenter.cli.commands import COMMANDS
 from segmenter.cli.main import CONFIGS
 from tests.conftest import ROOT, read_report
 
@@ -35,7 +37,7 @@ def plain(value):
     )
 
 
-@pytest.mark.parametrize("name", ["ml", "mbe", "neural", "family", "fusion"])
+@pytest.mark.parametrize("name", ["ml", "mbe", "neural", "family", "fusion", "adapt"])
 def test_configs_hold_the_librarys_defaults(name):
     assert plain(recipe(f"recipe={name}")) == plain(getattr(training, f"{name.capitalize()}Recipe")())
 
@@ -121,3 +123,25 @@ print(sys.modules["segmenter.cli.main"].CONFIGS)
     call = [sys.executable, "-c", program, "align", f"corpus={toy / 'test'}", f"model={toy / 'model'}", "output=out"]
     printed = subprocess.check_output(call, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}, text=True)
     assert printed.splitlines()[-1] == str(tmp_path / "site/segmenter/configs")
+
+
+def test_tensorboard_gets_the_log(toy, tmp_path):
+    call = ["train", f"corpus={toy / 'train'}", "output=model", "recipe=ml", "recipe.mixtures=1", "recipe.iterations=1"]
+    assert main([*call, "logger=tensorboard"]) == 0
+    (events,) = tmp_path.glob("model/logs/*/*/events.*")
+    assert b"log_likelihood" in events.read_bytes()
+
+
+def test_validate_needs_no_output_and_names_every_failure(toy, corpus, capsys):
+    (corpus / "u1.txt").write_text("ma " * 900)
+    assert main(["validate", f"corpus={corpus}", f"model={toy / 'model'}"]) == 1
+    assert "u1.wav: the audio is too short for its text" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_is_short_and_names_real_options(name, capsys):
+    assert main([name, "--help"]) == 0
+    text = capsys.readouterr().out
+    with hydra.initialize_config_dir(str(CONFIGS), version_base="1.3"):
+        assert set(re.findall(r"(\w+)=", text)) <= {*hydra.compose(name), "recipe"}
+    assert text.count("\n") < 18

@@ -58,10 +58,23 @@ def test_text_is_normalised(tmp_path, data):
     assert read_text(tmp_path / "a") == "café\n"
 
 
-def test_a_code_page_is_not_guessed(tmp_path):
-    write_file(tmp_path / "a", "one\ncafé au lait".encode("cp1252"))
-    with pytest.raises(InputError, match=r"0xE9 on line 2.*save the file as UTF-8"):
-        read_text(tmp_path / "a")
+@pytest.mark.parametrize(
+    ("text", "encoding", "language"),
+    [("café — “Größe”", "cp1252", None), ("naïve señor, très", "cp1252", "en"), ("你好，世界", "gb18030", "zh")],
+)
+def test_a_code_page_is_read_where_it_is_certain(tmp_path, text, encoding, language):
+    write_file(tmp_path / "a", text.encode(encoding))
+    assert read_text(tmp_path / "a", language) == text
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "language"),
+    [("řeč", "cp1250", None), ("très", "cp1252", None), ("привет мир", "cp1251", "en"), ("你好世界", "gb18030", None)],
+)
+def test_a_code_page_is_not_guessed(tmp_path, text, encoding, language):
+    write_file(tmp_path / "a", f"one\n{text}".encode(encoding))
+    with pytest.raises(InputError, match=r"on line 2.*ambiguous; save the file as UTF-8"):
+        read_text(tmp_path / "a", language)
 
 
 def test_formulas_stay_text_in_csv(tmp_path):

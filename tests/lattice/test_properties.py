@@ -1,4 +1,5 @@
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -6,7 +7,8 @@ import torch
 from torch.testing import assert_close
 
 from segmenter import lattice as engine
-from segmenter.lattice import Graph, Lattice, use_backend
+from segmenter.lattice import Graph, Lattice, use_backend, viterbi
+from segmenter.lattice.operations import beam_search
 from tests.lattice.enumeration import COLUMNS, random_graph
 
 
@@ -162,3 +164,18 @@ def test_half_precision_and_inference_mode_work(device):
 def test_wrong_arguments_are_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_beam_keeps_a_clear_best_path_and_scores_what_it_returns(seed):
+    rng, states, frames = np.random.default_rng(seed), 300, 700
+    arcs = [(s, s + step) for step in (0, 1, 2, 40) for s in range(states - step) if step < 40 or s % 50 == 0]
+    lattice = Lattice.from_graphs([Graph(np.arange(states), arcs)] * 2)
+    scores = torch.tensor(rng.normal(size=(2, frames, states)))
+    scores[0, torch.arange(frames), torch.arange(frames) * states // frames] += 6
+    exact, quick = viterbi(scores, [frames] * 2, lattice), beam_search(scores, [frames] * 2, lattice, np.array([30, 8]))
+    assert torch.equal(quick.states[0], exact.states[0])
+    assert quick.score[1] < exact.score[1]
+    if quick.score[1].isfinite():
+        assert set(pairwise(quick.states[1].tolist())) <= set(arcs)
+        assert scores[1, torch.arange(frames), quick.states[1]].sum() == pytest.approx(quick.score[1].item())

@@ -26,7 +26,9 @@ def test_accumulated_statistics_equal_the_autograd_gradient(toy_data, run):
     stage = MbeRecipe(mixtures=2, least_frames=0, iterations=1, scale=0.03)._stage(data, run)
     model, mixtures = stage.model.double(), stage.model.gaussians
     features, lengths = data.features(model.front_end, stage.batches[0], model.device)
-    stage.data = replace(data, cache={key: value.double() for key, value in data.cache.items()})
+    stage.data = replace(
+        data, cache={key: value.shelf.put_tensor(value.tensor().double()) for key, value in data.cache.items()}
+    )
     stage.on_train_epoch_start()
     stage.training_step(0)
     free, confined = stage.free[0], stage.confined[0]

@@ -8,7 +8,7 @@ import torch
 from safetensors.torch import load_file
 from torch.testing import assert_close
 
-from segmenter import Aligner, InputError, Interval, UsageError, align_corpus
+from segmenter import Aligner, Interval, UsageError, align_corpus
 from segmenter.acoustic import ConvNetwork, FrontEnd
 from segmenter.corpus.records import Tier
 from segmenter.corpus.textgrid import read_textgrid, write_textgrid
@@ -115,12 +115,10 @@ def test_short_phones_keep_their_utterance_and_bad_files_get_a_row(toy, tmp_path
     assert "labelled up to 60 s" in report["u1.wav"]["reason"]
 
 
-def test_missing_labels_or_dictionary_are_explained(toy, tmp_path):
+def test_missing_labels_are_explained(toy, tmp_path):
     for recipe in (MBE, FusionRecipe()):
         with pytest.raises(UsageError, match=r"needs phone boundaries.*TextGrid"):
             train(toy / "test", tmp_path, recipe, dictionary=toy / "dictionary.txt")
-    with pytest.raises(InputError, match="dictionary=FILE"):
-        train(toy / "test", tmp_path, ML)
 
 
 def test_your_own_module_trains_and_must_be_named_to_load(toy, tmp_path):
@@ -156,4 +154,5 @@ def test_the_default_recipe_follows_the_labels_and_says_so(toy_data, caplog, lab
 def test_the_whole_dictionary_stays_usable_even_for_phones_that_were_never_heard(toy, sample, tmp_path):
     (tmp_path / "words").write_text((toy / "dictionary.txt").read_text() + "zoo Z UW\n")
     train(toy / "test", tmp_path / "model", ML, dictionary=tmp_path / "words")
-    assert Aligner.load(tmp_path / "model").align(sample[0], "zoo").phones[0].label == "Z"
+    assert Aligner.load(tmp_path / "model").align(sample[0], f"zoo {sample[1]}").words[0].label == "zoo"
+    assert Aligner.load(tmp_path / "model").align(sample[0], "Z UW", transcript="phones").phones[0].label == "Z"
