@@ -12,8 +12,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import soundfile
 import torch
 
+from segmenter.alignment.jobs import Reader
+from segmenter.corpus.entries import Entry
 from segmenter.corpus.layouts import scan_corpus
 from segmenter.corpus.records import Tier, join_silences
 from segmenter.corpus.textgrid import write_textgrid
@@ -23,6 +26,7 @@ from segmenter.training.loading import load_corpus
 from segmenter.training.recipes import MlRecipe
 
 FOLDS = 4
+SEGMENTER = sys.executable, "-m", "segmenter"
 SHARED_SENTENCES = {"sa1", "sa2"}  # every TIMIT speaker reads these, so they are never tested
 RARE_TIMIT_PHONES = {"m": "em", "n": "en nx", "ng": "eng", "l": "el", "hh": "hv", "uw": "ux", "ax": "ax-h", "sh": "zh"}
 MERGED = {rare: common for common, rares in RARE_TIMIT_PHONES.items() for rare in rares.split()}
@@ -80,7 +84,34 @@ def score(fold: Path, output: Path, yardstick: Path | None) -> Figures:
 
 
 def load(corpus: Path, transcript: str = "phones", dictionary: Path | None = None) -> TrainingSet:
-    return load_corpus(corpus, corpus, [MlRecipe()], transcript, dictionary, True).data
+    return load_corpus(corpus, None, [MlRecipe()], Reader(transcript), dictionary).data
+
+
+def copy_as_wav(entries: Iterable[Entry], folder: Path, seconds: float) -> tuple[float, list[Path]]:
+    """Up to `seconds` of them, each with its text beside it. Returns how long they last, and their paths."""
+    folder.mkdir(parents=True, exist_ok=True)
+    total, paths = 0.0, []
+    for entry in entries:
+        if total >= seconds:
+            break
+        paths.append(folder / f"{entry.audio.parent.name}-{entry.audio.stem}.wav")
+        if not paths[-1].exists():
+            samples, rate = soundfile.read(entry.audio, dtype="float32")
+            soundfile.write(paths[-1], samples.clip(-1, 1), rate)
+        paths[-1].with_suffix(".txt").write_text(entry.read("words").text, encoding="utf-8")
+        total += soundfile.info(paths[-1]).duration
+    return total, paths
+
+
+def timed(command: Sequence[object], environment: Mapping[str, str] | None = None) -> tuple[float, float]:
+    """The seconds and peak MB of a whole process. A fresh parent starts it, since a child inherits its parent's peak."""
+    parent = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL);"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
+    )
+    seconds, peak = subprocess.check_output([sys.executable, "-c", parent, *map(str, command)], env=environment).split()
+    return float(seconds), float(peak)
 
 
 def device() -> torch.device:
