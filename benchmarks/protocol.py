@@ -104,7 +104,7 @@ def copy_as_wav(entries: Iterable[Entry], folder: Path, seconds: float) -> tuple
 
 
 def timed(command: Sequence[object], environment: Mapping[str, str] | None = None) -> tuple[float, float]:
-    """The seconds and peak MB of a whole process. A fresh parent starts it, since a child inherits its parent's peak."""
+    """The seconds and peak MB of a whole process. A fresh parent starts it, as a child inherits the parent's peak."""
     parent = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL);"

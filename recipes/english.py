@@ -52,7 +52,8 @@ FRONT_END = FrontEnd(shift=0.008, fine_width=0.008, mels=32, cepstra=0, deltas=0
 AUGMENTATION = Augmentation(speed=0.125, noise=0.45, mask=0.15, reverb=0.2, telephone=0.15, least_snr=3.0, tilt=6.0)
 STATES, SCALE, MBE_WEIGHT, DURATION_WEIGHT = 3, 0.3, 0.1, 0.5
 GAUSSIAN_SECONDS = 3600
-ROUNDS = (0.25, 1500, 0.004), (0.5, 2500, 0.003), (1.0, 7000, 0.003)  # share of the speech, steps, learning rate
+# Each round's share of the speech, steps and learning rate.
+ROUNDS = (0.25, 1500, 0.004), (0.5, 2500, 0.003), (1.0, 7000, 0.003), (1.0, 4000, 0.0015)
 TUNING_STEPS, TUNING_RATE = 400, 0.0007
 HELD_OUT = 16  # every such English speaker is left out, to test on
 VARIANT_PRIOR = 2  # counts
@@ -152,17 +153,22 @@ def main() -> None:
     english = TrainingSet(list(speech), tuple(sounds))
     german = english.of(german_examples(options.emodb, shelf))
 
-    teacher = first_labels(english, german, run)
     torch.manual_seed(0)
     topology = Topology(dict.fromkeys(sounds, STATES), skips=True)
     scorer = ConvNetwork(FRONT_END.size, topology.num_columns, 128, (1, 2, 4, 1, 2, 1), 2, 96, dropout=0.03)
     network = AcousticModel(FRONT_END, topology, scorer, SCALE).to(run.device)
     for number, (share, steps, rate) in enumerate(ROUNDS):
-        if number:
+        some = english.of(english.examples[:: round(1 / share)])
+        done = options.work / f"round-{number}-{options.effort}.done"
+        if done.exists():  # its checkpoint is whole, so no labels are needed
+            data = german
+        elif number:
             tuned = trained(network, german, run, f"tuning-{number}", round(options.effort * TUNING_STEPS), TUNING_RATE)
-            teacher = Model([network, flattened(tuned, 0.6)])
-        data = labelled(english.of(english.examples[:: round(1 / share)]), teacher, number)
+            data = labelled(some, Model([network, flattened(tuned, 0.6)]), number)
+        else:
+            data = labelled(some, first_labels(english, german, run), number)
         network = trained(network, data, run, f"round-{number}", round(options.effort * steps), rate)
+        done.touch()
         log.info("error on Emo-DB by scale, ms: %s", errors_by_flattening(network, german).round(2))
     save_model(finished(network, vocabulary, speech, german), options.output)
 

@@ -1,8 +1,8 @@
 # Adapts the model that model= names, by default the built-in one.
 _target_: segmenter.training.AdaptRecipe
 steps: null
-learning_rate: 0.0005
-mbe_weight: 0.4
+learning_rate: 0.001
+mbe_weight: 1.0
 augmentation:
   _target_: segmenter.training.Augmentation
   speed: 0.15

@@ -113,7 +113,7 @@ def _festival(aligned: Aligned) -> str:
 
 
 def _durations(aligned: Aligned) -> str:
-    """Frames are those of a centred STFT: frame t lies at sample t * hop, and goes to the phone that is spoken there."""
+    """Frames are those of a centred STFT: frame t lies at sample t * hop, and goes to the phone spoken there."""
     phones, hop = aligned.sequence(), round(aligned.hop * aligned.rate if aligned.hop < 1 else aligned.hop) or 1
     frames = round(aligned.duration * aligned.rate) // hop + 1
     ends = [*(min(-(-round(phone.end * aligned.rate) // hop), frames) for phone in phones[:-1]), frames]

@@ -48,7 +48,7 @@ def find_tier(tiers: Sequence[Tier], kind: str) -> Tier | None:
 
 
 def alignment_tiers(alignment: Alignment, others: Sequence[Tier] = (), speaker: str | None = None) -> list[Tier]:
-    """The user's tiers in their order, with ours replaced or added. With a speaker, ours are `NAME - words` and so on."""
+    """The user's tiers in their order, with ours replaced or added. A speaker's are `NAME - words` and so on."""
     tiers = list(others)
     for kind, entries in (("words", alignment.words), ("syllables", alignment.syllables), ("phones", alignment.phones)):
         if entries:

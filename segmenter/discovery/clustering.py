@@ -43,7 +43,7 @@ def _warp(distances: np.ndarray, offsets: np.ndarray, result: np.ndarray) -> Non
 
 
 def k_medoids(distances: np.ndarray, count: int) -> np.ndarray:
-    """Starts greedily, as PAM does, so there is nothing random. Fewer come back if there are no more distinct points."""
+    """Starts greedily, as PAM does, so there is nothing random. Fewer come back if distinct points run out."""
     nearest, chosen = np.full(len(distances), distances.max(), distances.dtype), list[int]()
     for _ in range(min(count, len(distances))):
         gains = (nearest - distances).clip(0).sum(1)

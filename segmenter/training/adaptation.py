@@ -7,9 +7,9 @@ import logging
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import torch
 
 from segmenter.acoustic.model import AcousticModel
-from segmenter.alignment.confidence import Calibration
 from segmenter.alignment.model import Model
 from segmenter.corpus.records import NOISE
 from segmenter.errors import require_at_least
@@ -18,7 +18,7 @@ from segmenter.training.augment import Augmentation
 from segmenter.training.baum_welch import BaumWelch
 from segmenter.training.data import TrainingSet
 from segmenter.training.extended_baum_welch import ExtendedBaumWelch
-from segmenter.training.held_out import FLATTENINGS, errors_by_flattening, flattened
+from segmenter.training.held_out import FLATTENINGS, calibrate, errors_by_flattening, flattened, joined
 from segmenter.training.neural import NeuralStage
 from segmenter.training.pieces import pieces
 from segmenter.training.recipes import MbeRecipe
@@ -26,11 +26,12 @@ from segmenter.training.stages import Run
 
 log = logging.getLogger(__name__)
 
-LEAST_STEPS, LEAST_STEPS_SECONDS = 200, 30  # the default number of steps grows with the root of more speech
+LEAST_STEPS, LEAST_STEPS_SECONDS = 300, 30  # the default number of steps grows with the root of more speech
 MOST_STEPS = 3000
 BATCH_SIZE = 4
 MAP_ITERATIONS, MBE_ITERATIONS = 2, 2
 LEAST_POINTS = 100
+BLENDS = 0.5, 0.75, 1.0  # shares of the change to a network to keep; a few files pull it too far
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +39,8 @@ class AdaptRecipe:
     """docs/adaptation.md describes the settings."""
 
     steps: int | None = None
-    learning_rate: float = 0.0005
-    mbe_weight: float = 0.4
+    learning_rate: float = 0.001
+    mbe_weight: float = 1.0
     augmentation: Augmentation = field(default_factory=lambda: Augmentation(noise=0.2, mask=0.1))
     prior: float = 20.0
     folds: int = field(default=2, repr=False)  # no stage depends on it
@@ -50,39 +51,24 @@ class AdaptRecipe:
         require_at_least(0.0, learning_rate=self.learning_rate, mbe_weight=self.mbe_weight, prior=self.prior)
 
     def _adapt(self, start: Model, data: TrainingSet, run: Run) -> Model:
-        """Copies adapted without some labelled files set the scale, the biases that remain, and the intervals."""
+        """Copies adapted without some labelled files set how far to go, the scale, the biases and the intervals."""
         labelled, bare = data.labelled(), data.where(lambda example: example.times is None)
-        model = self._tuned(start, [labelled], run) if labelled.examples else start
-        if bare.examples:  # labelled by the adapted model, so that they do not pull it back
-            model = self._tuned(model, [labelled, bare.labelled_by(replace(model, members=[model.lead]))], run)
         folds = labelled.folds(self.folds) if self.folds > 1 else []
-        if not folds:
-            return model
         rivals = [(self._tuned(start, [training], run), held_out) for training, held_out in folds]
-        errors = sum(errors_by_flattening(rival.lead, held_out) for rival, held_out in rivals)
-
-        def flat(each: Model) -> Model:
-            return replace(each, members=[flattened(member, FLATTENINGS[np.argmin(errors)]) for member in each.members])
-
-        groups = start.groups or list(range(len(start.members)))
-        model, held_out = replace(flat(model), groups=groups), data.of(e for _, part in folds for e in part.examples)
-        decoded = list(
-            zip([d for rival, part in rivals for d in part.decode(flat(rival))], held_out.examples, strict=True)
+        errors = np.array(
+            [sum(errors_by_flattening(_blended(start, r, b).lead, part) for r, part in rivals) for b in BLENDS]
         )
-        marked = [model.by_group(each.marked(example.duration)) for each, example in decoded]
-        model.fusion = fit_fusion(marked, held_out.references, "robust", LEAST_POINTS)
-        joined = [model.join(each.settled.phones, each.marks, example.duration) for each, example in decoded]
-        calibration = Calibration.fit(joined, held_out.references)
-        before = [
-            start.join(d.settled.phones, d.marks, e.duration).times
-            for e, d in zip(held_out.examples, held_out.decode(start), strict=True)
-        ]
-        figures = [
-            1000 * np.abs(np.concatenate(t) - np.concatenate(held_out.references)).mean()
-            for t in (before, [d.times.mean(1) for d, _ in decoded])
-        ]
-        log.info("mean error on held-out labelled files: %.1f ms before adapting, %.1f ms after", *figures)
-        return replace(model, calibration=calibration if calibration.boundaries else start.calibration)
+        best = np.unravel_index(errors.argmin(), errors.shape) if rivals else (0, 0)
+        blend, flattening = BLENDS[best[0]], FLATTENINGS[best[1]]
+        model = _blended(start, self._tuned(start, [labelled], run), blend) if labelled.examples else start
+        if bare.examples:  # labelled by the adapted model, so that they do not pull it back
+            pools = [labelled, bare.labelled_by(replace(model, members=[model.lead]))]
+            model = _blended(model, self._tuned(model, pools, run), BLENDS[0])
+        if not rivals:
+            return model
+        log.info("keeping %g of the change, and decoding with %g of the scale", blend, flattening)
+        copies = [(_flat(_blended(start, rival, blend), flattening), part) for rival, part in rivals]
+        return _unbiased(_flat(model, flattening), start, copies)
 
     def _tuned(self, start: Model, pools: list[TrainingSet], run: Run) -> Model:
         identity = self, start.digest, [pool.digest for pool in pools]
@@ -124,3 +110,34 @@ class AdaptRecipe:
             settings = MBE_ITERATIONS, floor, MbeRecipe.smoothing, 2 * MbeRecipe.damping
             model = run.fit(name, ExtendedBaumWelch(model, usable(pools[0]), *settings))
         return model
+
+
+def _blended(start: Model, tuned: Model, share: float) -> Model:
+    """Networks are interpolated between the two. MAP has already done the like for Gaussians."""
+    members = [each if each.is_gaussian else copy.deepcopy(each) for each in tuned.members]
+    with torch.no_grad():
+        for old, new in zip(start.members, members, strict=True):
+            for before, after in () if new.is_gaussian else zip(old.parameters(), new.parameters(), strict=True):
+                after.lerp_(before, 1 - share)
+    return replace(tuned, members=members, digest=f"{tuned.digest}:{share}")
+
+
+def _flat(model: Model, share: float) -> Model:
+    return replace(model, members=[flattened(member, share) for member in model.members])
+
+
+def _unbiased(model: Model, start: Model, copies: list[tuple[Model, TrainingSet]]) -> Model:
+    """Adds a fusion and intervals, fitted on the errors that each copy makes on the files that it did not see."""
+    model = replace(model, groups=start.groups or list(range(len(start.members))))
+    held_out = copies[0][1].of(example for _, part in copies for example in part.examples)
+    decoded = [each for rival, part in copies for each in part.decode(rival)]
+    marked = [model.by_group(d.marked(e.duration)) for d, e in zip(decoded, held_out.examples, strict=True)]
+    truth, both = (
+        np.concatenate(held_out.references),
+        (joined(start, each, held_out) for each in (held_out.decode(start), decoded)),
+    )
+    figures = [1000 * np.abs(np.concatenate([each.times for each in marks]) - truth).mean() for marks in both]
+    log.info("mean error on held-out labelled files: %.1f ms before adapting, %.1f ms after", *figures)
+    model.fusion = fit_fusion(marked, held_out.references, "robust", LEAST_POINTS)
+    calibration = calibrate(model, decoded, held_out)
+    return replace(model, calibration=calibration if calibration.boundaries else start.calibration)

@@ -12,8 +12,7 @@ import numpy as np
 
 from segmenter.acoustic.features import FrontEnd
 from segmenter.acoustic.model import AcousticModel
-from segmenter.alignment.confidence import Calibration
-from segmenter.alignment.model import Decoded, Model
+from segmenter.alignment.model import Model
 from segmenter.corpus.files import write_csv
 from segmenter.errors import UsageError, require_at_least, require_choice
 from segmenter.fusion import consensus
@@ -21,6 +20,7 @@ from segmenter.fusion.consensus import METHODS
 from segmenter.fusion.robust import FITS, fit_fusion
 from segmenter.text.vocabulary import MANDARIN
 from segmenter.training.data import TrainingSet
+from segmenter.training.held_out import calibrate
 from segmenter.training.recipes import FOLDS, MbeRecipe, MemberRecipe, NeuralRecipe
 from segmenter.training.stages import Run
 
@@ -116,7 +116,7 @@ class FamilyRecipe:
         model = Model(self._train(data, run), consensus=self.consensus)
         for training, held_out in data.folds(FOLDS)[: not any(self.grid.speakers)]:  # chosen speakers cannot be spared
             rival = replace(model, members=self._train(training, run))
-            model.calibration = _calibrate(rival, held_out.decode(rival), held_out)
+            model.calibration = calibrate(rival, held_out.decode(rival), held_out)
         self._rank(model, data, run)
         return model
 
@@ -170,7 +170,7 @@ class FusionRecipe(FamilyRecipe):
             copies.insert(0, Model(self._train(data, run)))
         members = [member for copy in copies for member in copy.members]
         model = replace(
-            one, members=members, groups=one.groups * len(copies), calibration=_calibrate(one, decoded, held_out)
+            one, members=members, groups=one.groups * len(copies), calibration=calibrate(one, decoded, held_out)
         )
         self._rank(model, data, run)
         return model
@@ -188,10 +188,3 @@ def default_recipe(data: TrainingSet) -> Recipe:
     name = "fusion" if labelled >= LEAST_LABELLED else "neural"
     log.info("%d of %d files have phone boundaries, so using recipe=%s", labelled, total, name)
     return recipe
-
-
-def _calibrate(model: Model, decoded: list[Decoded], held_out: TrainingSet) -> Calibration:
-    joined = [
-        model.join(d.settled.phones, d.marks, e.duration) for d, e in zip(decoded, held_out.examples, strict=True)
-    ]
-    return Calibration.fit(joined, held_out.references)

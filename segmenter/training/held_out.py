@@ -9,9 +9,10 @@ import torch
 
 from segmenter.acoustic.misfit import MisfitScale
 from segmenter.acoustic.model import AcousticModel
-from segmenter.alignment.decoders import place, settle
+from segmenter.alignment.confidence import Calibration
+from segmenter.alignment.decoders import Marks, place, settle
 from segmenter.alignment.graphs import PhoneGraph
-from segmenter.alignment.model import Model
+from segmenter.alignment.model import Decoded, Model
 from segmenter.corpus.records import SILENCE
 from segmenter.training.data import TrainingSet
 
@@ -42,6 +43,14 @@ def errors_by_flattening(model: AcousticModel, data: TrainingSet) -> np.ndarray:
         else:
             totals += np.inf
     return 1000 * totals / max(sum(map(len, data.references)), 1)
+
+
+def joined(model: Model, decoded: list[Decoded], data: TrainingSet) -> list[Marks]:
+    return [model.join(d.settled.phones, d.marks, e.duration) for d, e in zip(decoded, data.examples, strict=True)]
+
+
+def calibrate(model: Model, decoded: list[Decoded], held_out: TrainingSet) -> Calibration:
+    return Calibration.fit(joined(model, decoded, held_out), held_out.references)
 
 
 def measure_misfit(model: AcousticModel, data: TrainingSet) -> MisfitScale:

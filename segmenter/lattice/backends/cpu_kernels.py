@@ -84,7 +84,7 @@ def _gather_tile(
 
 @kernel
 def _prune(alpha: Array, now: int, last: int, lo: int, hi: int, beam: float, furthest: Array) -> tuple[int, int]:
-    """Clears the vectors at either end that are out of the beam. Returns the states that LANES more frames can reach."""
+    """Clears the vectors at either end that are out of the beam. Returns the states that LANES frames can reach."""
     best = -np.inf
     for s in range(lo, hi):
         best = max(best, alpha[last + s])
