@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from segmenter.corpus.files import PathLike
 from segmenter.corpus.records import Interval
 from segmenter.corpus.segmentations import Segmentation, find_segmentations, read_segmentation
 from segmenter.errors import InputError, UsageError, require_choice
@@ -31,9 +31,7 @@ class Compared(NamedTuple):
     duration: float  # zero where there was nothing to compare with
 
 
-def evaluate(
-    reference: str | os.PathLike[str], alignments: str | os.PathLike[str], *, match: str = "auto"
-) -> dict[str, Any]:
+def evaluate(reference: PathLike, alignments: PathLike, *, match: str = "auto") -> dict[str, Any]:
     """The figures that `segmenter evaluate` writes as JSON; docs/evaluation.md defines them.
 
     With `match=exact` a file whose phones differ from its reference's fails. With `edit` the phones are paired by edit

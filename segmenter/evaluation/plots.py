@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -139,8 +141,22 @@ def _draw_interval(axes: Any, entry: Interval, start: float, end: float) -> None
     left, right = max(entry.start, start), min(entry.end, end)
     cramped = (right - left) / (end - start) < 0.0065 * len(entry.label)
     axes.axvspan(left, right, facecolor="#eef2f6", edgecolor=INK, linewidth=0.5)
-    style = {"fontsize": 6 if cramped else 8, "rotation": 90 * cramped, "parse_math": False, "clip_on": True}
+    style: dict[str, Any] = {
+        "fontsize": 6 if cramped else 8,
+        "rotation": 90 * cramped,
+        "parse_math": False,
+        "clip_on": True,
+    }
+    style["fontfamily"] = _fonts()
     axes.text((left + right) / 2, 0.5, entry.label, ha="center", va="center", **style)
+
+
+@cache
+def _fonts() -> list[str]:
+    """Matplotlib's own font has no Chinese characters."""
+    from matplotlib.font_manager import get_font_names
+
+    return ["sans-serif", *sorted(name for name in get_font_names() if re.search("CJK|Hei|PingFang", name))[:1]]
 
 
 def _array(values: ArrayLike | Tensor) -> np.ndarray:

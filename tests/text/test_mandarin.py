@@ -48,9 +48,9 @@ def test_pinyin_and_characters(text, wanted):
 
 
 def test_each_character_is_a_word_and_what_is_not_mandarin_is_noise():
-    text = "我爱 iPhone，你的。"
+    text = "我爱 мир，你的。"
     words = read(text)
-    assert [text[slice(*word.span)] for word in words] == ["我", "爱", "iPhone", "你", "的"]
+    assert [text[slice(*word.span)] for word in words] == ["我", "爱", "мир", "你", "的"]
     assert [word.phones == ["spn"] for word in words] == [False, False, True, False, False]
     assert [s.spelling + s.tone for w in words[3:] for s in w.syllables] == lazy_pinyin(
         "你的", Style.TONE3, neutral_tone_with_five=True
@@ -60,6 +60,21 @@ def test_each_character_is_a_word_and_what_is_not_mandarin_is_noise():
 @pytest.mark.parametrize("text", ["bv", "gi", "ja", "ong", "zhia", "i", "y", "ma6"])
 def test_what_is_no_syllable_is_refused(text):
     assert not pinyin.parse(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "spoken"),
+    [
+        ("2020", "er ling er ling"),
+        ("2020", "liang qian ling er shi"),
+        ("15", "shi wu"),
+        ("８.5", "ba dian wu"),
+        ("CPU", "xi pi you"),
+        ("A", "ei"),
+    ],
+)
+def test_numbers_and_latin_letters_are_spoken(text, spoken):
+    assert tuple(word.readings[0][0] for word in read(spoken)) in read(text)[0].readings
 
 
 def test_questions_know_aspiration_and_codas():
