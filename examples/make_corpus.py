@@ -59,8 +59,8 @@ def speak(words: list[str], voice: float, rng: np.random.Generator) -> tuple[np.
     ]
 
 
-def make_corpus(folder: Path) -> None:
-    rng = np.random.default_rng(0)
+def make_corpus(folder: Path | str) -> None:
+    folder, rng = Path(folder), np.random.default_rng(0)
     for speaker, voice in enumerate((0.92, 0.97, 1.03, 1.08, 0.95, 1.05)):
         part = "train" if speaker < 4 else "test"
         for number in range(6 if part == "train" else 3):

@@ -3,7 +3,7 @@ import ast
 from tests.conftest import ROOT
 
 ORDER = ["lattice", "corpus", "text", "acoustic", "fusion", "evaluation", "alignment", "training", "discovery", "cli"]
-FOUNDATION = {"errors", "progress", "ranks"}
+FOUNDATION = {"errors", "progress", "ranks", "release"}
 
 
 def imports():

@@ -6,7 +6,6 @@ import errno
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from segmenter.alignment.outputs import Outputs
 from segmenter.alignment.plans import Plan
 from segmenter.alignment.solving import solve
 from segmenter.alignment.workers import in_groups, map_groups
+from segmenter.corpus.audio import require_audio_file
 from segmenter.corpus.entries import Entry
 from segmenter.corpus.files import PathLike, encoded, remove_partial_files, write_csv
 from segmenter.corpus.formats import FORMATS, Aligned
@@ -30,6 +30,7 @@ from segmenter.corpus.textgrid import tier_kind
 from segmenter.errors import InputError, UsageError, require_at_least, require_choice
 from segmenter.progress import progress_bar
 from segmenter.ranks import join_ranks
+from segmenter.release import __version__
 
 DISCARD_HEADER = "file", "phone", "start", "end", "spread"
 STOPPED = "the run stopped before this file"
@@ -127,7 +128,7 @@ class _Run:
 
     def __post_init__(self) -> None:
         dictionary = self.aligner._dictionary
-        tools = version("segmenter"), self.aligner._model.digest, dictionary and digest(dictionary)
+        tools = __version__, self.aligner._model.digest, dictionary and digest(dictionary)
         formats = sorted(name for name, each in FORMATS.items() if each in self.outputs.formats.values())
         self.settings = tools, formats, self.reader, self.decoder, self.hop, self.discard_above
 
@@ -172,6 +173,7 @@ class _Run:
         corrected = self.corrections.get(segmentation_name(entry.name))
         given = utterance.text, utterance.turns, utterance.anchors, [t for t in utterance.tiers if not tier_kind(t)]
         try:
+            require_audio_file(entry.audio)
             files = digest(entry.audio), corrected and digest(corrected)
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}") from error

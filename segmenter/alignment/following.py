@@ -166,7 +166,7 @@ def _footholds(settled: Settled, least_phones: float) -> list[list[int]]:
         if number == NO_WORD:
             good = all(settled.phones[n] != UNTRANSCRIBED for n in own)
         else:
-            good = settled.misfits[own] @ settled.lengths[own] < 1.25 * BEARABLE * settled.lengths[own].sum()
+            good = settled.misfits[own] @ settled.lengths[own] < BEARABLE * settled.lengths[own].sum()
             runs += [[]] * (number != expected)
             expected = number + 1
         if good:

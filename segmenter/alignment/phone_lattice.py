@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from segmenter.alignment.decoders import MARGIN, Settled
 from segmenter.alignment.graphs import PhoneGraph
 from segmenter.alignment.trellis import Trellis, boundary_ranges
 from segmenter.corpus.audio import Audio
-from segmenter.corpus.files import write_file
+from segmenter.corpus.files import PathLike, write_file
 from segmenter.lattice import boundary_posteriors
 from segmenter.lattice.structure import NONE
 
@@ -69,7 +68,7 @@ class PhoneLattice:
             risks.append((_expected_distance(starts, posteriors) + _expected_distance(ends, posteriors)) / 2)  # eq. 5
         return self._cheapest(risks)
 
-    def write_slf(self, path: str | os.PathLike[str]) -> None:
+    def write_slf(self, path: PathLike) -> None:
         """Writes HTK's Standard Lattice Format, with each arc's score as `a` and posterior as `p`."""
         places = {
             (n + side, time) for n, cut in enumerate(self.cuts) for arc in cut for side, time in enumerate(arc[1:3])

@@ -48,7 +48,7 @@ def _halving(model: Model, batch: list[Task], decoder: str) -> list[Found]:
     """A batch that fails, as for lack of memory, is halved until the piece at fault stands alone."""
     try:
         return _align(model, batch, decoder)
-    except (MemoryError, RuntimeError) as error:
+    except (MemoryError, RuntimeError, ValueError, LookupError, ArithmeticError) as error:
         if len(batch) == 1:
             return [InputError(f"{batch[0][0].name}: could not be aligned: {type(error).__name__}: {error}")]
     half = len(batch) // 2

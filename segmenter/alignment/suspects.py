@@ -15,9 +15,9 @@ from segmenter.alignment.model import Heard
 from segmenter.text.words import Word
 
 # Evidence against the text is measured in seconds of a wholly wrong transcript.
-BEARABLE, UTTER = 0.6, 2.0  # misfit up to the first is no evidence, and beyond the second no more
+BEARABLE, UTTER = 0.7, 2.0  # misfit up to the first is no evidence, and beyond the second no more
 LEAST_SECONDS = 0.05  # that a phone counts for, since those of a word that was not spoken are squeezed
-FLAGGED = 0.26  # a stretch with more is flagged
+FLAGGED = 0.2  # a stretch with more is flagged
 DEPARTURE = 0.15  # what leaving the text must gain
 PHONE_RATES = 3, 22  # a second: the slowest and fastest that speech is taken to be
 LONGEST_PHONE = 3.0  # seconds

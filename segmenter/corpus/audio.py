@@ -32,13 +32,18 @@ class Audio(NamedTuple):
     rate: int = 0  # of the original
 
 
+def require_audio_file(path: Path) -> None:
+    """Checks what takes no reading. A device or a pipe has no size, so it counts as empty."""
+    size = path.stat().st_size
+    if size == 0:
+        raise InputError(f"{path}: the audio file is empty")
+    if size > MAX_BYTES:
+        raise InputError(f"{path}: is over the limit of {MAX_BYTES >> 30} GB for an audio file; cut it into parts")
+
+
 def read_audio(path: Path, sample_rate: int, channel: int | None = None) -> Audio:
     try:
-        size = path.stat().st_size
-        if size == 0:
-            raise InputError(f"{path}: the audio file is empty")
-        if size > MAX_BYTES:
-            raise InputError(f"{path}: is over the limit of {MAX_BYTES >> 30} GB for an audio file; cut it into parts")
+        require_audio_file(path)
         if path.suffix.lower() in CONTAINERS:
             return _read_container(path, sample_rate, channel)
         with soundfile.SoundFile(os.fsencode(path) if os.name == "posix" else path) as file:

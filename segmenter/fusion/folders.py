@@ -49,24 +49,11 @@ def fuse_folders(
     problems: dict[str, list[str]] = {}
     sides = [_read_all(folder, target, problems) for folder in folders]
     corrected = sides[-1] if reference else {}
-    sets = [{phone.label for each in side.values() for phone in each.phones} for side in sides]
-    matchers = [[Matcher(left, right) for right in sets] for left in sets[: len(inputs)]]
-    leads, marked, truths = {}, {}, {}
-    for name in problems:
-        first = next((number for number in range(len(inputs)) if name in sides[number]), None)
-        if first is not None:
-            lead = leads[name] = sides[first][name]
-            labels = [phone.label for phone in lead.phones]
-            times = [
-                _times(labels, side.get(name), matcher) for side, matcher in zip(sides, matchers[first], strict=True)
-            ]
-            marked[name], truths[name] = (
-                Marked(labels, np.stack(times[: len(inputs)], axis=1), lead.phones[-1].end),
-                times[-1],
-            )
-            problems[name] += [
-                f"not in {inputs[n]}" for n in range(len(inputs)) if name not in sides[n] and not problems[name]
-            ]
+    leads, marked, truths = _paired(sides, len(inputs))
+    for name in marked:
+        problems[name] = problems[name] or [
+            f"not in {folder}" for folder, side in zip(inputs, sides, strict=False) if name not in side
+        ]
     if not problems:
         raise UsageError(f"{inputs[0]}: no TextGrids were found")
     fusion = _fit(marked, {n: truths[n] for n in corrected if n in truths}, method, least_points) if reference else None
@@ -93,6 +80,24 @@ def _read_all(folder: Path, output: Path, problems: dict[str, list[str]]) -> dic
         except InputError as error:
             problems[name].append(str(error))
     return found
+
+
+def _paired(
+    sides: Sequence[Mapping[str, Segmentation]], inputs: int
+) -> tuple[dict[str, Segmentation], dict[str, Marked], dict[str, np.ndarray]]:
+    """By file: the first input that has it, every input's times for its boundaries, and the last side's."""
+    sets = [{phone.label for each in side.values() for phone in each.phones} for side in sides]
+    leads, marked, truths = {}, {}, {}
+    for own, phones in zip(sides[:inputs], sets, strict=False):
+        matchers = [Matcher(phones, other) for other in sets]
+        for name in [name for name in own if name not in leads]:
+            leads[name], labels = own[name], [phone.label for phone in own[name].phones]
+            times = [_times(labels, side.get(name), matcher) for side, matcher in zip(sides, matchers, strict=True)]
+            marked[name], truths[name] = (
+                Marked(labels, np.stack(times[:inputs], axis=1), own[name].phones[-1].end),
+                times[-1],
+            )
+    return leads, marked, truths
 
 
 def _times(labels: list[str], other: Segmentation | None, matcher: Matcher) -> np.ndarray:

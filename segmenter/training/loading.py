@@ -95,8 +95,9 @@ class Wanted(NamedTuple):
 
     def uses_phones(self, utterance: Utterance) -> bool:
         """Whether its labelled phones are its transcript."""
-        anchored = utterance.anchors and (self.pronounceable or self.reader.transcript == "phones")
-        return bool(utterance.phones) and (self.labels or not (anchored or (utterance.text and self.pronounceable)))
+        return bool(utterance.phones) and (
+            self.labels or not (utterance.anchors or (utterance.text and self.pronounceable))
+        )
 
 
 @dataclass
