@@ -10,6 +10,7 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -29,7 +30,6 @@ from segmenter.training import train
 
 RATE, SNR = 16_000, 10
 CORRECTED = 10
-RUNS = 3
 
 
 class Tools:
@@ -103,13 +103,22 @@ def adaptation(timit: Path, tools: Tools, work: Path) -> None:
     print_table(f"Mean error in ms on other speakers, with {CORRECTED} corrected files", header, rows)
 
 
-def speed(corpus: Path, tools: Tools, work: Path) -> None:
+def _plain(text: str) -> str:
+    return re.sub(r"[^\w']+", " ", text.lower())
+
+
+def speed(corpus: Path, tools: Tools, work: Path, repeats: int) -> None:
     """PocketSphinx gives up at once on a file with an unknown word, so the hour is made of files that have none."""
     from pocketsphinx import Decoder
 
     peer = Decoder(lm=None, loglevel="FATAL")
-    known = (e for e in scan_corpus(corpus)[0][::5] if all(map(peer.lookup_word, e.read("words").text.lower().split())))
-    seconds, files = copy_as_wav(known, work / "hour", 3600)
+    entries = scan_corpus(corpus)[0]
+    spread = (entry for first in range(5) for entry in entries[first::5])
+    known = (entry for entry in spread if all(map(peer.lookup_word, _plain(entry.read("words").text).split())))
+    hour_folder = work / f"hour-{corpus.resolve().name}"
+    seconds, files = copy_as_wav(known, hour_folder, 3600)
+    for path in (each.with_suffix(".txt") for each in files):
+        path.write_text(_plain(path.read_text()))
     shortest = min(files, key=lambda path: abs(soundfile.info(path).duration - 3))
 
     def ours(source: Path, **environment: str) -> float:
@@ -119,8 +128,7 @@ def speed(corpus: Path, tools: Tools, work: Path) -> None:
     shutil.rmtree(work / "cache", ignore_errors=True)
     first = ours(shortest, NUMBA_CACHE_DIR=str(work / "cache"))
     runs = [
-        (ours(work / "hour"), timed([*tools.peer, work / "hour", work / "peer"])[0], ours(shortest))
-        for _ in range(RUNS)
+        (ours(hour_folder), timed([*tools.peer, hour_folder, work / "peer"])[0], ours(shortest)) for _ in range(repeats)
     ]
     hour, theirs, short = map(statistics.median, zip(*runs, strict=True))
     rows = [
@@ -130,12 +138,12 @@ def speed(corpus: Path, tools: Tools, work: Path) -> None:
         ("the same, first run, which compiles", first, "", ""),
         (
             "`import torch` alone",
-            statistics.median(timed([sys.executable, "-c", "import torch"])[0] for _ in range(RUNS)),
+            statistics.median(timed([sys.executable, "-c", "import torch"])[0] for _ in range(repeats)),
             "",
             "",
         ),
     ]
-    print_table(f"Whole process, median of {RUNS}", ("", "Seconds", "× real time", "× PocketSphinx"), rows)
+    print_table(f"Whole process, median of {repeats}", ("", "Seconds", "× real time", "× PocketSphinx"), rows)
 
 
 def main() -> None:
@@ -143,12 +151,15 @@ def main() -> None:
     parser.add_argument("timit", type=Path)
     parser.add_argument("--tools", type=Path, required=True)
     parser.add_argument("--hour", type=Path, help="an English corpus to take an hour from, for speed")
+    parser.add_argument("--runs", type=int, default=3, help="of each timing")
     parser.add_argument("--parts", nargs="+", default=["accuracy", "adaptation", "speed"])
     parser.add_argument("--work", type=Path, default=Path("work/english-benchmark"))
     options = parser.parse_args()
-    for part, source in ((accuracy, options.timit), (adaptation, options.timit), (speed, options.hour)):
-        if part.__name__ in options.parts and source:
-            part(source, Tools(options.tools), options.work)
+    for part in (accuracy, adaptation):
+        if part.__name__ in options.parts:
+            part(options.timit, Tools(options.tools), options.work)
+    if "speed" in options.parts and options.hour:
+        speed(options.hour, Tools(options.tools), options.work, options.runs)
 
 
 if __name__ == "__main__":

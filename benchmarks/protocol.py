@@ -7,11 +7,15 @@ import json
 import shutil
 import subprocess
 import sys
+import threading
+import time
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 import soundfile
 import torch
 
@@ -104,14 +108,20 @@ def copy_as_wav(entries: Iterable[Entry], folder: Path, seconds: float) -> tuple
 
 
 def timed(command: Sequence[object], environment: Mapping[str, str] | None = None) -> tuple[float, float]:
-    """The seconds and peak MB of a whole process. A fresh parent starts it, as a child inherits the parent's peak."""
-    parent = (
-        "import resource, subprocess, sys, time; start = time.perf_counter();"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL);"
-        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
-    )
-    seconds, peak = subprocess.check_output([sys.executable, "-c", parent, *map(str, command)], env=environment).split()
-    return float(seconds), float(peak)
+    """The seconds of a whole process, and the peak MB of it and its children, with shared pages counted once."""
+    start, peak, quiet = time.perf_counter(), 0, subprocess.DEVNULL
+    with subprocess.Popen(list(map(str, command)), env=environment, stdout=quiet, stderr=quiet) as process:
+        waiter = threading.Thread(target=process.wait)
+        waiter.start()
+        while waiter.is_alive():
+            with suppress(psutil.Error):
+                family = [psutil.Process(process.pid), *psutil.Process(process.pid).children()]
+                usage = [each.memory_full_info() for each in family]
+                peak = max(peak, usage[0].rss + sum(each.uss for each in usage[1:]))
+            waiter.join(0.5)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return time.perf_counter() - start, peak / 2**20
 
 
 def device() -> torch.device:

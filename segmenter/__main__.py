@@ -1,5 +1,3 @@
-import sys
+from segmenter.cli.main import program
 
-from segmenter.cli import main
-
-sys.exit(main())
+program()

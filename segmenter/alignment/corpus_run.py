@@ -91,14 +91,15 @@ def align_corpus(
     finished = False
     try:
         with progress_bar("aligning", sum(map(len, groups))) as advance:
-            for count in map_groups(run.align_group, groups):
-                advance(count)
+            for outcomes in map_groups(run.align_group, groups):
+                run.outcomes.update(outcomes)
+                advance(len(outcomes))
         finished = True
     finally:
         shares = ranks.gather(run.outcomes) if finished else [run.outcomes]
         outcomes = {name: outcome for share in shares for name, outcome in share.items()}
         for entry in entries:
-            outcome = outcomes.get(entry.name, Row(entry.name, "failed", run.stopped or STOPPED))
+            outcome = outcomes.get(entry.name, Row(entry.name, "failed", STOPPED))
             rows.append(Row(entry.name, outcome.status, outcome.reason))
         if ranks.leads:
             run.close(rows, [outcome for outcome in outcomes.values() if isinstance(outcome, Record)])
@@ -132,13 +133,18 @@ class _Run:
         formats = sorted(name for name, each in FORMATS.items() if each in self.outputs.formats.values())
         self.settings = tools, formats, self.reader, self.decoder, self.hop, self.discard_above
 
-    def align_group(self, entries: list[Entry]) -> int:
+    def align_group(self, entries: list[Entry]) -> dict[str, Record | Row]:
+        """Returns their outcomes too, since it may run in another process."""
+        self._align(entries)
+        return {each.name: self.outcomes.get(each.name) or Row(each.name, "failed", self.stopped) for each in entries}
+
+    def _align(self, entries: list[Entry]) -> None:
         jobs: list[_Job] = []
         for entry in [] if self.stopped else entries:
             with self._accounting(entry):
                 jobs.append(self._open(entry))
         if all(job.entry.name in self.outcomes for job in jobs):
-            return len(entries)
+            return
         planned: list[tuple[_Job, dict[str, Plan]]] = []
         for job in jobs:
             with self._accounting(job.entry):
@@ -150,7 +156,6 @@ class _Run:
             found = {speaker: next(results) for speaker in own}
             with self._accounting(job.entry):
                 self.outcomes[job.entry.name] = self._finish(job, own, {s: _raised(a) for s, a in found.items()})
-        return len(entries)
 
     def close(self, rows: list[Row], records: list[Record]) -> None:
         folder = self.outputs.folder

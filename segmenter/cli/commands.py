@@ -26,9 +26,11 @@ SHOWN = 5  # reasons; the rest are in the report
 
 def align(options: Options) -> int:
     from segmenter import align_corpus
+    from segmenter.alignment.workers import own_process
 
     leads = _leads(options)
-    rows = align_corpus(_aligner(options), **options)
+    with own_process():
+        rows = align_corpus(_aligner(options), **options)
     return _summarise(rows, options["output"]) if leads else 0
 
 

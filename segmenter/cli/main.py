@@ -11,6 +11,7 @@ import platform
 import re
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -42,11 +43,25 @@ class _Remote(Exception):
     """Carries the exit status and number of a job that a launcher ran in another process."""
 
 
+def program() -> None:
+    """`main` in a process of its own. Collecting garbage during torch's import, and taking torch apart at the end,
+    would be a third of the time for a short file."""
+    statuses: list[int] = []
+
+    def leave() -> None:
+        if statuses:
+            with suppress(OSError):
+                sys.stdout.flush()
+            os._exit(statuses[0])
+
+    gc.set_threshold(YOUNG_OBJECTS)
+    atexit.register(leave)  # so it runs after every handler that is registered later
+    statuses.append(main())
+    sys.exit(statuses[0])
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or [""]
-    if arguments is None:  # the process is ours: torch's import and exit spend a quarter of their time collecting
-        gc.set_threshold(YOUNG_OBJECTS)
-        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label must not crash a terminal that cannot show it
     if name in ("", "-h", "--help"):

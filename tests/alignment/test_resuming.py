@@ -1,6 +1,7 @@
 import errno
 import os
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -108,12 +109,14 @@ def test_a_full_disk_gives_a_message_and_loses_nothing(aligner, corpus, tmp_path
     assert written(aligner, corpus, out, decoder="viterbi") == ["u0", "u1", "u2"]
 
 
-def test_threads_give_the_same_bytes_and_restore_torch(aligner, toy, tmp_path, monkeypatch):
+@pytest.mark.parametrize("context", [nullcontext, workers.own_process])
+def test_workers_give_the_same_bytes_and_restore_torch(aligner, toy, tmp_path, monkeypatch, context):
     monkeypatch.setitem(workers.GROUP_BYTES, "cpu", 150_000)
     corpus, threads = shutil.copytree(toy / "test", tmp_path / "corpus"), torch.get_num_threads()
     for count in (1, 2):
         torch.set_num_threads(count)
-        align_corpus(aligner, corpus, tmp_path / str(count))
+        with context():
+            align_corpus(aligner, corpus, tmp_path / str(count))
         assert torch.get_num_threads() == count
     torch.set_num_threads(threads)
     assert contents(tmp_path / "1") == contents(tmp_path / "2")
