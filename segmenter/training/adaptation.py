@@ -56,18 +56,20 @@ class AdaptRecipe:
         folds = labelled.folds(self.folds) if self.folds > 1 else []
         rivals = [(self._tuned(start, [training], run), held_out) for training, held_out in folds]
         errors = np.array(
-            [sum(errors_by_flattening(_blended(start, r, b).lead, part) for r, part in rivals) for b in BLENDS]
+            [sum(errors_by_flattening(_blended(start, [r], b).lead, part) for r, part in rivals) for b in BLENDS]
         )
         best = np.unravel_index(errors.argmin(), errors.shape) if rivals else (0, 0)
         blend, flattening = BLENDS[best[0]], FLATTENINGS[best[1]]
-        model = _blended(start, self._tuned(start, [labelled], run), blend) if labelled.examples else start
+        model = start
+        if labelled.examples:
+            model = _blended(start, [self._tuned(start, [labelled], run), *(rival for rival, _ in rivals)], blend)
         if bare.examples:  # labelled by the adapted model, so that they do not pull it back
             pools = [labelled, bare.labelled_by(replace(model, members=[model.lead]))]
-            model = _blended(model, self._tuned(model, pools, run), BLENDS[0])
+            model = _blended(model, [self._tuned(model, pools, run)], BLENDS[0])
         if not rivals:
             return model
         log.info("keeping %g of the change, and decoding with %g of the scale", blend, flattening)
-        copies = [(_flat(_blended(start, rival, blend), flattening), part) for rival, part in rivals]
+        copies = [(_flat(_blended(start, [rival], blend), flattening), part) for rival, part in rivals]
         return _unbiased(_flat(model, flattening), start, copies)
 
     def _tuned(self, start: Model, pools: list[TrainingSet], run: Run) -> Model:
@@ -112,14 +114,20 @@ class AdaptRecipe:
         return model
 
 
-def _blended(start: Model, tuned: Model, share: float) -> Model:
-    """Networks are interpolated between the two. MAP has already done the like for Gaussians."""
-    members = [each if each.is_gaussian else copy.deepcopy(each) for each in tuned.members]
+def _blended(start: Model, tuned: list[Model], share: float) -> Model:
+    """Networks move by `share` of the mean change, in which each copy's own noise largely cancels.
+
+    Gaussians are those of the first copy, since MAP has already done the like for them.
+    """
+    members = [each if each.is_gaussian else copy.deepcopy(each) for each in tuned[0].members]
     with torch.no_grad():
-        for old, new in zip(start.members, members, strict=True):
-            for before, after in () if new.is_gaussian else zip(old.parameters(), new.parameters(), strict=True):
-                after.lerp_(before, 1 - share)
-    return replace(tuned, members=members, digest=f"{tuned.digest}:{share}")
+        for number, member in enumerate(members):
+            sources = [model.members[number].parameters() for model in (start, *tuned)]
+            for target, before, *afters in (
+                () if member.is_gaussian else zip(member.parameters(), *sources, strict=True)
+            ):
+                target.copy_(before.lerp(torch.stack(afters).mean(0), share))
+    return replace(tuned[0], members=members, digest=f"{[each.digest for each in tuned]}:{share}")
 
 
 def _flat(model: Model, share: float) -> Model:
