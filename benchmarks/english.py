@@ -123,12 +123,12 @@ def speed(corpus: Path, tools: Tools, work: Path, repeats: int) -> None:
 
     def ours(source: Path, **environment: str) -> float:
         shutil.rmtree(work / "timed", ignore_errors=True)
-        return timed([*SEGMENTER, "align", f"corpus={source}", f"output={work / 'timed'}"], os.environ | environment)[0]
+        return timed([*SEGMENTER, "align", f"corpus={source}", f"output={work / 'timed'}"], os.environ | environment)
 
     shutil.rmtree(work / "cache", ignore_errors=True)
     first = ours(shortest, NUMBA_CACHE_DIR=str(work / "cache"))
     runs = [
-        (ours(hour_folder), timed([*tools.peer, hour_folder, work / "peer"])[0], ours(shortest)) for _ in range(repeats)
+        (ours(hour_folder), timed([*tools.peer, hour_folder, work / "peer"]), ours(shortest)) for _ in range(repeats)
     ]
     hour, theirs, short = map(statistics.median, zip(*runs, strict=True))
     rows = [
@@ -138,7 +138,7 @@ def speed(corpus: Path, tools: Tools, work: Path, repeats: int) -> None:
         ("the same, first run, which compiles", first, "", ""),
         (
             "`import torch` alone",
-            statistics.median(timed([sys.executable, "-c", "import torch"])[0] for _ in range(repeats)),
+            statistics.median(timed([sys.executable, "-c", "import torch"]) for _ in range(repeats)),
             "",
             "",
         ),

@@ -7,9 +7,9 @@ import json
 import shutil
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -107,21 +107,23 @@ def copy_as_wav(entries: Iterable[Entry], folder: Path, seconds: float) -> tuple
     return total, paths
 
 
-def timed(command: Sequence[object], environment: Mapping[str, str] | None = None) -> tuple[float, float]:
-    """The seconds of a whole process, and the peak MB of it and its children, with shared pages counted once."""
-    start, peak, quiet = time.perf_counter(), 0, subprocess.DEVNULL
-    with subprocess.Popen(list(map(str, command)), env=environment, stdout=quiet, stderr=quiet) as process:
-        waiter = threading.Thread(target=process.wait)
-        waiter.start()
-        while waiter.is_alive():
-            with suppress(psutil.Error):
-                family = [psutil.Process(process.pid), *psutil.Process(process.pid).children()]
-                usage = [each.memory_full_info() for each in family]
-                peak = max(peak, usage[0].rss + sum(each.uss for each in usage[1:]))
-            waiter.join(0.5)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    return time.perf_counter() - start, peak / 2**20
+def timed(command: Sequence[object], environment: Mapping[str, str] | None = None) -> float:
+    """The seconds of a whole process."""
+    start = time.perf_counter()
+    subprocess.run(list(map(str, command)), env=environment, capture_output=True, check=True)
+    return time.perf_counter() - start
+
+
+def watched(command: Sequence[object]) -> tuple[float, float]:
+    """Also the peak MB of it and its workers, with shared pages counted once. Watching slows it a little."""
+    peak = 0
+    with ThreadPoolExecutor(1) as pool:
+        seconds = pool.submit(timed, command)
+        while wait([seconds], 0.5).not_done:
+            with suppress(psutil.Error, ValueError):
+                first, *others = (each.memory_full_info() for each in psutil.Process().children(recursive=True))
+                peak = max(peak, first.rss + sum(each.uss for each in others))
+    return seconds.result(), peak / 2**20
 
 
 def device() -> torch.device:

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from benchmarks.protocol import SEGMENTER, copy_as_wav, print_table, timed
+from benchmarks.protocol import SEGMENTER, copy_as_wav, print_table, timed, watched
 from segmenter import Aligner, align_corpus
 from segmenter.corpus.entries import Entry
 from segmenter.corpus.layouts import scan_corpus
@@ -30,7 +30,7 @@ def call(corpus: Path, output: Path) -> list[object]:
 
 def afresh(corpus: Path, output: Path) -> tuple[float, float]:
     shutil.rmtree(output, ignore_errors=True)
-    return timed(call(corpus, output))
+    return watched(call(corpus, output))
 
 
 def corpus(entries: Sequence[Entry], work: Path) -> None:
@@ -75,7 +75,8 @@ def kills(entries: Sequence[Entry], work: Path) -> None:
         return {path.name: path.read_bytes() for path in folder.glob("*")}
 
     copy_as_wav(entries[::9], work / "pieces", 3600)
-    afresh(work / "pieces", work / "unbroken")
+    shutil.rmtree(work / "unbroken", ignore_errors=True)
+    timed(call(work / "pieces", work / "unbroken"))
     shutil.rmtree(work / "out", ignore_errors=True)
     rng, wanted, killed, wrong = np.random.default_rng(0), contents(work / "unbroken"), 0, 0
     for _ in range(KILLS):

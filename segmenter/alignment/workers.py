@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import ctypes
+import gc
 import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from multiprocessing import get_context
 from queue import SimpleQueue
@@ -77,13 +78,15 @@ def map_groups(work: Callable[[list[Entry]], Result], groups: Sequence[list[Entr
 
     with ExitStack() as stack:
         if forked:
+            gc.freeze()  # or collecting would copy every inherited page
+            stack.callback(gc.unfreeze)
             processes = ProcessPoolExecutor(forked, get_context("fork"), _become_worker, (work, groups, os.getpid()))
             stack.enter_context(processes).submit(int)  # forks now, before there are threads
         for number in range(workers):
             if number < forked:
                 idle.put(lambda place: processes.submit(_work_on, place).result())
             else:
-                idle.put(lambda place: work(groups[place]))
+                idle.put(lambda place: _tidily(work, groups[place]) if forked else work(groups[place]))
         pool = ThreadPoolExecutor(workers, "align", torch.set_num_threads, (1 if forked else threads // workers,))
         stack.callback(torch.set_num_threads, threads)
         stack.callback(pool.shutdown, cancel_futures=True)
@@ -97,7 +100,16 @@ def _become_worker(work: Callable[[list[Entry]], Any], groups: Sequence[list[Ent
         os._exit(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     torch.set_num_threads(1)
-    _inherited.append(lambda place: work(groups[place]))
+    _inherited.append(lambda place: _tidily(work, groups[place]))
+
+
+def _tidily(work: Callable[[list[Entry]], Result], group: list[Entry]) -> Result:
+    """Gives freed memory back, since glibc's heap otherwise creeps up over a long run."""
+    result = work(group)
+    gc.collect(0)
+    with suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+    return result
 
 
 def _work_on(place: int) -> Any:

@@ -21,7 +21,7 @@ _JOINERS = "'’ʼ"
 _TAG = r"\[{0}\]|\{{{0}\}}|<{0}>".format(r"[^\s\[\]{}<>]+(?: [^\s\[\]{}<>]+){0,3}")  # [laugh], {NS}, <door slams>
 _TOKEN = re.compile(rf"(?P<tag>(?<!\w)(?:{_TAG})(?!\w))|(?:(?!(?<!\w)(?:{_TAG})(?!\w))\S)+")
 LONGEST_WORD = 200  # characters
-REMEMBERED = 2**16  # tokens
+REMEMBERED = 2**13  # tokens
 
 Variants = tuple[Pronunciation, ...]
 Reading = tuple[Variants, ...]  # spoken words in a row, such as those of a number
