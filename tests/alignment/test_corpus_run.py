@@ -36,7 +36,7 @@ def test_bad_files_get_their_cause_and_the_rest_go_on(aligner, corpus, tmp_path)
         (corpus / f"{name}.wav").write_bytes(data)
     for name, samples in {"nan": np.full(8000, np.nan), "silent": np.zeros(8000), "short": np.arange(90) / 90}.items():
         soundfile.write(corpus / f"{name}.wav", samples, 16_000, "FLOAT")
-    (corpus / "film.m4a").write_bytes(good)
+    (corpus / "film.m4a").write_bytes(b"not audio" * 9)
     (corpus / "link.wav").symlink_to("nowhere")
     causes = {
         "empty": "is empty",

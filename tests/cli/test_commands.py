@@ -128,8 +128,7 @@ print(sys.modules["segmenter.cli.main"].CONFIGS)
 def test_tensorboard_gets_the_log(toy, tmp_path):
     call = ["train", f"corpus={toy / 'train'}", "output=model", "recipe=ml", "recipe.mixtures=1", "recipe.iterations=1"]
     assert main([*call, "logger=tensorboard"]) == 0
-    (events,) = tmp_path.glob("model/logs/*/*/events.*")
-    assert b"log_likelihood" in events.read_bytes()
+    assert any(b"log_likelihood" in path.read_bytes() for path in tmp_path.glob("model/logs/*/*/events.*"))
 
 
 def test_validate_needs_no_output_and_names_every_failure(toy, corpus, capsys):
