@@ -31,7 +31,7 @@ def test_accumulated_statistics_equal_the_autograd_gradient(toy_data, run):
     )
     stage.on_train_epoch_start()
     stage.training_step(0)
-    free, confined = stage.free[0], stage.confined[0]
+    free, confined = stage.trellis(0, confined=False), stage.trellis(0, confined=True)
     scores = free.scores(model, model.encode(features.double(), lengths))
     references = reference_frames(model, [example.times for example in stage.batches[0]])
     error = mbe_loss(scores, lengths, free.weighted(model), references, scale=0.03).sum()
