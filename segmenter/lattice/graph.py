@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from segmenter.lattice.structure import NONE, UNLIMITED, Structure
+from segmenter.lattice.structure import NONE, UNLIMITED, Structure, pad_rows
+
+_EMPTY = "a lattice needs at least one graph"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,28 +65,21 @@ class Lattice:
         for name, given in (("states_per_phone", states_per_phone), ("windows", windows)):
             if isinstance(given, Sequence) and len(given) != len(columns):
                 raise ValueError(f"{name} has {len(given)} entries for {len(columns)} chains")
-        graphs = []
-        for item, row in enumerate(columns):
-            chain = _integers(row, (-1,), f"graph {item}: columns")
-            if isinstance(states_per_phone, int):
-                sizes = np.full(len(chain) // max(states_per_phone, 1), states_per_phone)
-            else:
-                sizes = _integers(states_per_phone[item], (-1,), f"graph {item}: states_per_phone")
-            if sizes.sum() != len(chain) or (sizes < 1).any():
-                raise ValueError(f"graph {item}: states_per_phone does not divide up its {len(chain)} states")
-            numbers = np.arange(2 * len(chain) - 1)
-            boundaries = np.full(len(numbers), NONE)
-            boundaries[2 * sizes.cumsum()[:-1] - 1] = np.arange(len(sizes) - 1)
-            arcs = np.stack([numbers // 2, (numbers + 1) // 2], axis=1)
-            window = None if windows is None else windows[item]
-            graphs.append(Graph(chain, arcs, windows=window, boundaries=boundaries))
-        return cls.from_graphs(graphs)
+        if not len(columns):
+            raise ValueError(_EMPTY)
+        rows = [_columns(row, f"graph {item}") for item, row in enumerate(columns)]
+        structure = Structure.chains(rows, _phone_starts(rows, states_per_phone))
+        for item, window in enumerate(() if windows is None else windows):
+            if window is not None:
+                count = len(rows[item])
+                structure.starts[item, :count], structure.stops[item, :count] = _windows(window, count, f"graph {item}")
+        return cls(structure, torch.zeros(structure.sources.shape, dtype=torch.float64))
 
     @classmethod
     def from_graphs(cls, graphs: Sequence[Graph]) -> Lattice:
         """Batch any graphs. States and arcs keep their numbers."""
         if not len(graphs):
-            raise ValueError("a lattice needs at least one graph")
+            raise ValueError(_EMPTY)
         rows = [_checked(graph, f"graph {item}") for item, graph in enumerate(graphs)]
         weights = [_weights(graph, len(rows[item]["sources"]), item) for item, graph in enumerate(graphs)]
         tensors = [graph.weights for graph in graphs if isinstance(graph.weights, Tensor)]
@@ -126,6 +121,35 @@ def _integers(values: ArrayLike, shape: tuple[int, ...], name: str) -> np.ndarra
     return array.astype(np.int64, copy=False)
 
 
+def _columns(values: ArrayLike, name: str) -> np.ndarray:
+    columns = _integers(values, (-1,), f"{name}: columns")
+    if not len(columns) or columns.min() < 0:
+        raise ValueError(f"{name}: columns must hold at least one state and no negative number")
+    return columns
+
+
+def _windows(values: ArrayLike, states: int, name: str) -> np.ndarray:
+    return _integers(values, (states, 2), f"{name}: windows").clip(0, UNLIMITED).T
+
+
+def _phone_starts(rows: list[np.ndarray], states_per_phone: int | Sequence[ArrayLike]) -> np.ndarray:
+    """[batch, states]: whether a phone starts at each state."""
+    counts = np.array([len(row) for row in rows])
+    if isinstance(states_per_phone, int):
+        wrong = (counts % max(states_per_phone, 1) > 0) | (states_per_phone < 1)
+        starts = np.tile(np.arange(counts.max()) % max(states_per_phone, 1) == 0, (len(rows), 1))
+    else:
+        given = [_integers(each, (-1,), f"graph {n}: states_per_phone") for n, each in enumerate(states_per_phone)]
+        sizes = pad_rows(given, 0)
+        wrong = (sizes.sum(1) != counts) | ((sizes > 0).sum(1) != [len(each) for each in given])
+        starts = np.zeros((len(rows), counts.max() + 1), bool)
+        np.put_along_axis(starts, (sizes.cumsum(1) - sizes).clip(0, counts.max()), True, axis=1)
+    if wrong.any():
+        item = wrong.argmax()
+        raise ValueError(f"graph {item}: states_per_phone does not divide up its {counts[item]} states")
+    return starts[:, : counts.max()]
+
+
 def _weights(graph: Graph, arcs: int, item: int) -> Tensor:
     if isinstance(graph.weights, Tensor):
         weights = graph.weights if graph.weights.is_floating_point() else graph.weights.double()
@@ -138,10 +162,8 @@ def _weights(graph: Graph, arcs: int, item: int) -> Tensor:
 
 def _checked(graph: Graph, name: str) -> dict[str, np.ndarray]:
     """The graph's arrays, checked here once because the kernels check no bounds."""
-    columns = _integers(graph.columns, (-1,), f"{name}: columns")
+    columns = _columns(graph.columns, name)
     states = len(columns)
-    if states == 0 or columns.min() < 0:
-        raise ValueError(f"{name}: columns must hold at least one state and no negative number")
     sources, targets = _integers(graph.arcs, (-1, 2), f"{name}: arcs").T
     wrong = (sources < 0) | (targets >= states) | (targets < sources)
     if wrong.any():
@@ -162,5 +184,5 @@ def _checked(graph: Graph, name: str) -> dict[str, np.ndarray]:
     if graph.windows is None:
         row["starts"], row["stops"] = np.zeros(states, np.int64), np.full(states, UNLIMITED)
     else:
-        row["starts"], row["stops"] = _integers(graph.windows, (states, 2), f"{name}: windows").clip(0, UNLIMITED).T
+        row["starts"], row["stops"] = _windows(graph.windows, states, name)
     return row

@@ -47,6 +47,29 @@ class Structure:
         sizes = np.array([[len(row[name]) for row in rows] for name in ("columns", "sources")], np.int64)
         return cls(sizes[0], sizes[1], **arrays)
 
+    @classmethod
+    def chains(cls, columns: Sequence[np.ndarray], phone_starts: np.ndarray) -> Structure:
+        """Arc 2s stays in state s and arc 2s + 1 leaves it. `phone_starts` is a mask, [batch, states]."""
+        counts = np.array([len(row) for row in columns], np.int64)
+        states, arcs = np.arange(counts.max()), np.arange(2 * counts.max() - 1)
+        real = arcs < 2 * counts[:, None] - 1
+        boundaries = np.full(real.shape, NONE)
+        crossed = phone_starts[:, 1:] & real[:, 1::2]
+        boundaries[:, 1::2] = np.where(crossed, crossed.cumsum(1) - 1, NONE)
+        return cls(
+            num_states=counts,
+            num_arcs=2 * counts - 1,
+            columns=pad_rows(columns, NONE),
+            initial=np.tile(np.where(states == 0, 0.0, -np.inf), (len(counts), 1)),
+            final=np.where(states == counts[:, None] - 1, 0.0, -np.inf),
+            starts=np.zeros(phone_starts.shape, np.int64),
+            stops=np.where(states < counts[:, None], UNLIMITED, 0),
+            sources=np.where(real, arcs // 2, NONE),
+            targets=np.where(real, (arcs + 1) // 2, NONE),
+            boundaries=boundaries,
+            arc_columns=np.full(real.shape, NONE),
+        )
+
     @cached_property
     def columns_read(self) -> int:
         return int(max(self.columns.max(), self.arc_columns.max(initial=NONE))) + 1

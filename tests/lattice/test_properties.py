@@ -179,3 +179,24 @@ def test_a_beam_keeps_a_clear_best_path_and_scores_what_it_returns(seed):
     if quick.score[1].isfinite():
         assert set(pairwise(quick.states[1].tolist())) <= set(arcs)
         assert scores[1, torch.arange(frames), quick.states[1]].sum() == pytest.approx(quick.score[1].item())
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_chains_are_the_graphs_that_they_stand_for(seed):
+    rng = np.random.default_rng(seed)
+    even = int(rng.integers(1, 4)) * (seed % 2)
+    sizes = [np.full(n, even) if even else rng.integers(1, 4, n) for n in rng.integers(1, 5, rng.integers(1, 5))]
+    columns = [rng.integers(0, 9, each.sum()) for each in sizes]
+    windows = [rng.integers(-2, 9, (len(row), 2)) if rng.random() < 0.5 else None for row in columns]
+    graphs = []
+    for row, own, window in zip(columns, sizes, windows, strict=True):
+        phones = np.arange(len(own)).repeat(own)
+        arcs = [(s, t) for s in range(len(row)) for t in (s, s + 1) if t < len(row)]
+        crossed = [phones[s] if phones[s] != phones[t] else -1 for s, t in arcs]
+        graphs.append(Graph(row, arcs, windows=window, boundaries=crossed))
+    found, wanted = (
+        Lattice.chains(columns, states_per_phone=even or sizes, windows=windows),
+        Lattice.from_graphs(graphs),
+    )
+    assert_close(vars(found._structure), vars(wanted._structure))
+    assert_close(found.weights, wanted.weights)
