@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from segmenter.acoustic.model import AcousticModel
-from segmenter.alignment.graphs import PhoneGraph
+from segmenter.alignment.graphs import NO_WORD, PhoneGraph
 from segmenter.alignment.trellis import Trellis, boundary_ranges, window_frames
 from segmenter.lattice import boundary_posteriors, viterbi
 from segmenter.lattice.operations import beam_search
@@ -42,6 +42,15 @@ class Settled(NamedTuple):
     lengths: np.ndarray = _NONE  # seconds
     nodes: np.ndarray = _NONE
     limits: np.ndarray | None = None  # [phones - 1, 2], the seconds to which the graph's windows confine each time
+
+    @property
+    def spoken(self) -> list[int]:
+        """The places of the phones that belong to words."""
+        return [place for place, word in enumerate(self.words) if word != NO_WORD]
+
+    def misfit(self, places: list[int]) -> float:
+        """The mean over their time. Infinite for none."""
+        return float(np.average(self.misfits[places], weights=self.lengths[places])) if places else np.inf
 
 
 class Marks(NamedTuple):

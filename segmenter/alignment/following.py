@@ -111,13 +111,8 @@ class Follower:
         size, numbers = round(WINDOW * self.rate), self._outer_words(here, end)
         ends = self.samples[here.sample : here.sample + size], self.samples[end.sample - size : end.sample]
         settled = self._settle(self.model.hear([torch.cat(ends)]), numbers)
-        spoken = np.array(settled.words) != NO_WORD
         enough = len(set(settled.words)) > min(0.8 * len(numbers), 50)
-        if not (
-            enough
-            and spoken.any()
-            and np.average(settled.misfits[spoken], 0, settled.lengths[spoken]) < FOOTHOLD_MISFIT
-        ):
+        if not enough or settled.misfit(settled.spoken) >= FOOTHOLD_MISFIT:
             return None
         return max([here.word, *(1 + word for word in settled.words[: 1 + np.searchsorted(settled.times, WINDOW)])])
 
@@ -166,7 +161,7 @@ def _footholds(settled: Settled, least_phones: float) -> list[list[int]]:
         if number == NO_WORD:
             good = all(settled.phones[n] != UNTRANSCRIBED for n in own)
         else:
-            good = settled.misfits[own] @ settled.lengths[own] < BEARABLE * settled.lengths[own].sum()
+            good = settled.misfit(own) < BEARABLE
             runs += [[]] * (number != expected)
             expected = number + 1
         if good:
@@ -176,10 +171,7 @@ def _footholds(settled: Settled, least_phones: float) -> list[list[int]]:
     found = []
     for run in runs:
         spoken = [n for n in run if settled.words[n] != NO_WORD]
-        if (
-            len(spoken) >= least_phones
-            and np.average(settled.misfits[spoken], 0, settled.lengths[spoken]) < FOOTHOLD_MISFIT
-        ):
+        if len(spoken) >= least_phones and settled.misfit(spoken) < FOOTHOLD_MISFIT:
             found.append(_word_edges(settled, range(spoken[3], spoken[-4])))
     return [cuts for cuts in found if cuts]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -43,10 +43,15 @@ class PhoneGraph:
     @classmethod
     def of_words(cls, words: Sequence[Word], first: int = 0) -> PhoneGraph:
         """Each word's variants in parallel, with an optional pause before, between and after the words."""
+        return cls.in_turn(enumerate(words, first))
+
+    @classmethod
+    def in_turn(cls, words: Iterable[tuple[int, Word]], pause_weight: float = PAUSE_WEIGHT) -> PhoneGraph:
+        """As `of_words`, for words with any numbers."""
         graph = cls()
         ends: list[int | None] = [None]  # None is the start
-        for number, word in enumerate(words, first):
-            ends = [*ends, graph.append([SILENCE], NO_WORD, ends, PAUSE_WEIGHT if number > first else 0.0)]
+        for place, (number, word) in enumerate(words):
+            ends = [*ends, graph.append([SILENCE], NO_WORD, ends, pause_weight if place else 0.0)]
             ends = graph.append_word(word, number, ends)
         ends.append(graph.append([SILENCE], NO_WORD, ends, 0.0))
         graph.final = {end: 0.0 for end in ends if end is not None}

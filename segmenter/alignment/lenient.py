@@ -7,9 +7,12 @@ from collections.abc import Iterable, Sequence
 
 from segmenter.alignment.graphs import NO_WORD, PAUSE_WEIGHT, PhoneGraph
 from segmenter.corpus.records import SILENCE
+from segmenter.text.lexicon import Pronunciation
 from segmenter.text.words import Word
 
 UNTRANSCRIBED = "(speech without text)"  # a phone that no model has, so it reads the filler's scores
+UNWRITTEN_PAUSE_WEIGHT = 10 * PAUSE_WEIGHT  # in a transcript of phones, which should show its pauses
+_SPEECH = Word(UNTRANSCRIBED, (((Pronunciation((UNTRANSCRIBED,)),),),))
 
 
 def lenient_graph(
@@ -31,7 +34,7 @@ def lenient_graph(
     last: list[int | None] = []
     for place, number in enumerate([*numbers, NO_WORD]):
         inner = place and number != NO_WORD
-        weight = 0.0 if not inner else PAUSE_WEIGHT if pauses else max(-penalty, 10 * PAUSE_WEIGHT)
+        weight = 0.0 if not inner else PAUSE_WEIGHT if pauses else max(-penalty, UNWRITTEN_PAUSE_WEIGHT)
         pause = graph.append([SILENCE], NO_WORD, ends, weight)
         rests.append([pause])
         if lenient:
@@ -51,13 +54,5 @@ def lenient_graph(
 
 def told_graph(words: Sequence[Word], numbers: Sequence[int], pauses: bool = True) -> PhoneGraph:
     """Exactly these words, with NO_WORD standing for untranscribed speech."""
-    graph = PhoneGraph()
-    ends: list[int | None] = [None]
-    for place, number in enumerate(numbers):
-        ends = [*ends, graph.append([SILENCE], NO_WORD, ends, PAUSE_WEIGHT * (1 if pauses else 10) * bool(place))]
-        if number == NO_WORD:
-            ends = [graph.append([UNTRANSCRIBED], NO_WORD, ends, 0.0)]
-        else:
-            ends = graph.append_word(words[number], number, ends)
-    graph.final = {end: 0.0 for end in [*ends, graph.append([SILENCE], NO_WORD, ends, 0.0)] if end is not None}
-    return graph
+    told = ((number, _SPEECH if number == NO_WORD else words[number]) for number in numbers)
+    return PhoneGraph.in_turn(told, PAUSE_WEIGHT if pauses else UNWRITTEN_PAUSE_WEIGHT)

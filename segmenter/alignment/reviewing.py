@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import csv
 import heapq
-import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,12 +17,12 @@ from segmenter.alignment.corrections import chain_plan
 from segmenter.alignment.plans import LABEL_SLACK, Plan
 from segmenter.alignment.solving import solve
 from segmenter.alignment.workers import in_groups, map_groups
-from segmenter.corpus.audio import read_audio
+from segmenter.corpus.audio import Audio, read_audio
 from segmenter.corpus.entries import Entry
 from segmenter.corpus.files import PathLike, read_text, write_csv
 from segmenter.corpus.layouts import scan_corpus
 from segmenter.corpus.records import SILENCE, Alignment, Interval, Tier, fill_gaps, join_silences
-from segmenter.corpus.report import Row, prepare_output, write_report
+from segmenter.corpus.report import Row, prepare_output, read_report, write_report
 from segmenter.corpus.segmentations import PAUSES, find_segmentations, read_segmentation, segmentation_name
 from segmenter.corpus.textgrid import read_textgrid, tier_kind
 from segmenter.errors import InputError, UsageError
@@ -54,12 +53,10 @@ def review_corpus(aligner: Aligner, corpus: PathLike, alignments: PathLike, outp
         Row(f"{name}.TextGrid", "failed", f"{paths[name]}: no audio has its name") for name in paths.keys() - names
     ]
     prepare_output(folder)
-    review = _Review(aligner, folder, paths, {entry.name: n for n, entry in enumerate(entries)}, _statuses(given))
+    review = _Review(aligner, folder, paths, {entry.name: n for n, entry in enumerate(entries)}, read_report(given))
     listed, worst = [Listed(-1, *row, 0.0) for row in rows], list[tuple[Doubt, int]]()
     with progress_bar("reviewing", len(entries)) as advance:
-        for group in map_groups(
-            lambda own: list(map(review.page, own)), in_groups(entries, aligner._model.lead.device)
-        ):
+        for group in map_groups(review.pages, in_groups(entries, aligner._model.lead.device)):
             listed += [each for each, _ in group]
             worst += [(doubt, each.number) for each, doubts in group for doubt in doubts]
             worst = heapq.nlargest(LISTED_BOUNDARIES, worst) if len(worst) > 5 * LISTED_BOUNDARIES else worst
@@ -72,6 +69,13 @@ def review_corpus(aligner: Aligner, corpus: PathLike, alignments: PathLike, outp
     return write_report(folder, (Row(each.file, each.status, each.reason) for each in listed))
 
 
+class _Opened(NamedTuple):
+    entry: Entry
+    audio: Audio
+    tiers: Sequence[Tier]
+    speakers: list[tuple[Sequence[Interval], list[Doubt] | Plan]]  # each tier of phones, and its doubts or their plan
+
+
 @dataclass
 class _Review:
     aligner: Aligner
@@ -80,37 +84,56 @@ class _Review:
     numbers: dict[str, int]
     statuses: dict[str, Row]
 
-    def page(self, entry: Entry) -> tuple[Listed, list[Doubt]]:
-        row, path = self.statuses.get(entry.name, Row(entry.name, "ok")), self.paths.get(segmentation_name(entry.name))
+    def pages(self, entries: list[Entry]) -> list[tuple[Listed, list[Doubt]]]:
+        opened, failed = [], []
+        for entry in entries:
+            try:
+                opened.append(self._open(entry))
+            except InputError as error:
+                failed.append((Listed(-1, entry.name, "failed", str(error), 0.0), list[Doubt]()))
+        plans = [known for each in opened for _, known in each.speakers if isinstance(known, Plan)]
+        results = iter(solve(self.aligner._model, plans, "mbe"))
+        return [*failed, *(self._page(each, results) for each in opened)]
+
+    def _row(self, entry: Entry) -> Row:
+        return self.statuses.get(entry.name, Row(entry.name, "ok"))
+
+    def _open(self, entry: Entry) -> _Opened:
+        row, path = self._row(entry), self.paths.get(segmentation_name(entry.name))
+        if path is None:
+            raise InputError(row.reason if row.status == "failed" else f"{entry.audio}: it has no alignment")
+        opened = _Opened(entry, read_audio(entry.audio, RATE), _tiers(path), [])
+        for tier in (tier for tier in opened.tiers if tier_kind(tier) == "phones" and tier.entries):
+            phones = join_silences(fill_gaps(tier.entries, opened.audio.duration - LABEL_SLACK), PAUSES)
+            opened.speakers.append((phones, _stored(path, phones) or self._plan(opened, phones) or []))
+        return opened
+
+    def _plan(self, opened: _Opened, phones: Sequence[Interval]) -> Plan | None:
+        lead, path = self.aligner._model.lead, opened.entry.audio
+        rate = lead.front_end.sample_rate
+        plan = Plan(str(path), "", opened.audio if rate == RATE else read_audio(path, rate), False)
         try:
-            if path is None:
-                raise InputError(row.reason if row.status == "failed" else f"{entry.audio}: it has no alignment")
-            audio, tiers = read_audio(entry.audio, RATE), _tiers(path)
-            doubts, notes = list[Doubt](), [row.reason]
-            for tier in (tier for tier in tiers if tier_kind(tier) == "phones" and tier.entries):
-                phones = join_silences(fill_gaps(tier.entries, audio.duration - LABEL_SLACK), PAUSES)
-                found = _stored(path, phones) or self._realigned(entry, phones)
-                notes.append("" if found else BY_LENGTH)
-                doubts += found or _by_length(phones)
-        except InputError as error:
-            return Listed(-1, entry.name, "failed", str(error), 0.0), []
-        write_recording(self.folder, self.numbers[entry.name], audio, tiers, doubts)
+            return chain_plan(self.aligner._planner, plan, in_phone_set(phones, lead.topology.sizes))
+        except InputError:  # phones that this model does not have
+            return None
+
+    def _page(self, opened: _Opened, results: Iterator[Alignment | InputError]) -> tuple[Listed, list[Doubt]]:
+        name, row = opened.entry.name, self._row(opened.entry)
+        doubts, notes = list[Doubt](), [row.reason]
+        for phones, known in opened.speakers:
+            if isinstance(known, Plan):
+                known = _realigned(next(results), in_phone_set(phones, self.aligner._model.lead.topology.sizes))
+            notes.append("" if known else BY_LENGTH)
+            doubts += known or _by_length(phones)
+        write_recording(self.folder, self.numbers[name], opened.audio, opened.tiers, doubts)
         highest = sorted(each.seconds for each in doubts)[-1 - len(doubts) // 10 :] or [0.0]
         status, reason = "ok" if row.status == "ok" else "check", "; ".join(filter(None, dict.fromkeys(notes)))
-        return Listed(
-            self.numbers[entry.name], entry.name, status, reason, round(1000 * float(np.mean(highest)), 1)
-        ), doubts
+        return Listed(self.numbers[name], name, status, reason, round(1000 * float(np.mean(highest)), 1)), doubts
 
-    def _realigned(self, entry: Entry, phones: Sequence[Interval]) -> list[Doubt]:
-        lead = self.aligner._model.lead
-        phones = in_phone_set(phones, lead.topology.sizes)
-        plan = Plan(str(entry.audio), "", read_audio(entry.audio, lead.front_end.sample_rate), False)
-        try:
-            (result,) = solve(self.aligner._model, [chain_plan(self.aligner._planner, plan, phones)], "mbe")
-        except InputError:  # phones that this model does not have
-            return []
-        pairs = zip(result.boundaries, phones[1:], strict=True) if isinstance(result, Alignment) else ()
-        return [Doubt(float(np.hypot(b.spread, b.time - p.start)), p.start, b.left, b.right) for b, p in pairs]
+
+def _realigned(result: Alignment | InputError, phones: Sequence[Interval]) -> list[Doubt]:
+    pairs = zip(result.boundaries, phones[1:], strict=True) if isinstance(result, Alignment) else ()
+    return [Doubt(float(np.hypot(b.spread, b.time - p.start)), p.start, b.left, b.right) for b, p in pairs]
 
 
 def _tiers(path: Path) -> Sequence[Tier]:
@@ -138,13 +161,3 @@ def _by_length(phones: Sequence[Interval]) -> list[Doubt]:
         Doubt(TYPICAL_DOUBT * (1 + max(oddness[n : n + 2])), phones[n + 1].start, *pair)
         for n, pair in enumerate(pairwise(labels))
     ]
-
-
-def _statuses(folder: Path) -> dict[str, Row]:
-    """From the report of the run that made the alignments, if it is there."""
-    try:
-        csv.field_size_limit(max(csv.field_size_limit(), 2**27))
-        rows = csv.reader(io.StringIO(read_text(folder / "report.csv")))
-        return {row[0]: Row(*row[:3]) for row in rows if len(row) >= 3}
-    except (InputError, csv.Error):
-        return {}

@@ -22,6 +22,7 @@ DEPARTURE = 0.15  # what leaving the text must gain
 PHONE_RATES = 3, 22  # a second: the slowest and fastest that speech is taken to be
 LONGEST_PHONE = 3.0  # seconds
 LEAST_KEPT = 0.5  # share of the words, or of the audio, that a mended alignment must still account for
+MENDED_MISFIT = 0.6 * FILLER_MISFIT  # and the most that its words may have
 
 
 def ill_fitting(misfits: np.ndarray, lengths: np.ndarray) -> Iterator[tuple[int, int]]:
@@ -62,28 +63,38 @@ def settle_leniently(
     (settled,) = heard.settle(model, [lenient_graph(words, numbers, departure_penalty(model, heard), open_end, pauses)])
     if settled is None or UNTRANSCRIBED not in settled.phones:
         return settled
+    told = _with_words_put_back(settled, words, numbers, open_end)
+    return (heard.settle(model, [told_graph(words, told, pauses)])[0] if told else None) or settled
+
+
+def _with_words_put_back(settled: Settled, words: Sequence[Word], numbers: Sequence[int], open_end: bool) -> list[int]:
+    """What was said, with NO_WORD for the speech that is still without text. Empty if no word can be put back."""
     places = {number: place for place, number in enumerate(numbers)}
-    told, seconds, reached, restored = list[int](), 0.0, 0, False
-    for phone, word, length in [
-        *zip(settled.phones, settled.words, settled.lengths.tolist(), strict=True),
-        (None, NO_WORD, 0),
-    ]:
-        seconds += length * (phone == UNTRANSCRIBED)
-        place = places.get(word, -1) if phone else reached if open_end else len(numbers)
-        if place >= reached:
-            passed = numbers[reached:place]
-            count = sum(len(words[number].phones) for number in passed)
-            fitting = bool(passed) and PHONE_RATES[0] * seconds <= count <= 1.5 * PHONE_RATES[1] * seconds
-            told += [*(passed if fitting else [NO_WORD] * (seconds > 0)), *[word] * bool(phone)]
-            seconds, reached, restored = 0.0, place + 1, restored or fitting
-    return (restored and heard.settle(model, [told_graph(words, told, pauses)])[0]) or settled
+    spoken: list[int] = []  # places in `numbers`
+    untranscribed = [0.0]  # seconds before each of them, and after the last
+    for phone, word, length in zip(settled.phones, settled.words, settled.lengths.tolist(), strict=True):
+        untranscribed[-1] += length * (phone == UNTRANSCRIBED)
+        if word != NO_WORD and spoken[-1:] != [places[word]]:
+            spoken.append(places[word])
+            untranscribed.append(0.0)
+    told, restored = list[int](), False
+    for before, place, seconds in zip([-1, *spoken], [*spoken, None], untranscribed, strict=True):
+        passed = [] if place is None and open_end else numbers[before + 1 : place]
+        count = sum(len(words[number].phones) for number in passed)
+        if passed and PHONE_RATES[0] * seconds <= count <= 1.5 * PHONE_RATES[1] * seconds:
+            told, restored = [*told, *passed], True
+        elif seconds:
+            told.append(NO_WORD)
+        if place is not None:
+            told.append(numbers[place])
+    return told if restored else []
 
 
 def mended(model: AcousticModel, heard: Heard, words: Sequence[Word], numbers: range) -> Settled | None:
     """Lets speech go untranscribed and words unspoken. None where little of the text fits even so."""
     lenient = settle_leniently(model, heard, words, numbers)
-    if lenient is None or not (spoken := np.array(lenient.words) != NO_WORD).any():
+    if lenient is None or lenient.misfit(lenient.spoken) >= MENDED_MISFIT:
         return None
-    shares = len(set(lenient.words) - {NO_WORD}) / len(numbers), lenient.lengths[spoken].sum() / lenient.lengths.sum()
-    fits = np.average(lenient.misfits[spoken], weights=lenient.lengths[spoken]) < 0.6 * FILLER_MISFIT
-    return lenient if fits and max(shares) >= LEAST_KEPT else None
+    text = len(set(lenient.words) - {NO_WORD}) / len(numbers)
+    audio = lenient.lengths[lenient.spoken].sum() / lenient.lengths.sum()
+    return lenient if max(text, audio) >= LEAST_KEPT else None

@@ -101,9 +101,25 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def inert(cell: object) -> object:
-        formula = isinstance(cell, str) and len(cell) > 1 and cell.lstrip(" ").startswith(tuple("=+-@\t\r"))
-        return f"'{cell}" if formula else cell
+        return f"'{cell}" if isinstance(cell, str) and _is_formula(cell) else cell
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *(map(inert, row) for row in rows)])
     return text.getvalue()
+
+
+def read_csv(path: Path) -> list[list[str]]:
+    """The cells that `write_csv` was given, header first."""
+    text = read_text(path)
+    limit = csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # it belongs to the whole process
+    try:
+        rows = csv.reader(io.StringIO(text))
+        return [[cell[1:] if cell[:1] == "'" and _is_formula(cell[1:]) else cell for cell in row] for row in rows]
+    except csv.Error as error:
+        raise InputError(f"{path}: is not CSV: {error}") from error
+    finally:
+        csv.field_size_limit(limit)
+
+
+def _is_formula(cell: str) -> bool:
+    return len(cell) > 1 and cell.lstrip(" ").startswith(tuple("=+-@\t\r"))

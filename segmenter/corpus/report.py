@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from segmenter.corpus.files import write_csv
-from segmenter.errors import UsageError
+from segmenter.corpus.files import read_csv, write_csv
+from segmenter.errors import InputError, UsageError
 
 
 class Row(NamedTuple):
@@ -30,3 +30,11 @@ def write_report(folder: Path, rows: Iterable[Row]) -> list[Row]:
     ordered = sorted(rows)
     write_csv(folder / "report.csv", Row._fields, ordered)
     return ordered
+
+
+def read_report(folder: Path) -> dict[str, Row]:
+    """By file. Empty if the folder has no report that can be read."""
+    try:
+        return {row[0]: Row(*row[:3]) for row in read_csv(folder / "report.csv")[1:] if len(row) >= 3}
+    except InputError:
+        return {}

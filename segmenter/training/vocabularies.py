@@ -9,14 +9,14 @@ from dataclasses import replace
 
 from segmenter.alignment.store import BUILT_IN, load_model
 from segmenter.corpus.records import NOISE, SILENCE
-from segmenter.text.lexicon import Dictionary, Lexicon
+from segmenter.text.lexicon import Dictionary, Lexicon, Pronunciation
 from segmenter.text.spelling import Speller
 from segmenter.text.vocabulary import ENGLISH, MANDARIN, Vocabulary
 
 log = logging.getLogger(__name__)
 
 ENGLISH_SHARE = 0.85  # of the words in the text, for it to be taken as English
-_ENGLISH_MARKS = "the", "seven", "twelve", "twenty", "hundred"
+_ENGLISH_MARKS = {"the", "seven", "twelve", "twenty", "hundred"}
 
 
 def choose_vocabulary(
@@ -31,10 +31,8 @@ def choose_vocabulary(
     if language == MANDARIN and not given.lexicon:
         return Vocabulary(language=MANDARIN)
     if given.lexicon:
-        spelt = {word.lower() for word in given.lexicon}
-        english = all(word in spelt for word in _ENGLISH_MARKS)
-        own = {word: variants for word, variants in labelled.items() if word not in spelt}
-        return Vocabulary(own, language or (ENGLISH if english else None))
+        english = {word.lower() for word in given.lexicon} >= _ENGLISH_MARKS
+        return Vocabulary(_not_in(given, labelled), language or (ENGLISH if english else None))
     words = re.findall(r"[^\W\d_]+(?:'[^\W\d_]+)?", " ".join(texts).lower())
     if language == ENGLISH or (language is None and words):
         built_in = load_model(BUILT_IN["english"])
@@ -53,11 +51,15 @@ def stored_vocabulary(vocabulary: Vocabulary, given: Dictionary, phones: Collect
     """With the user's dictionary on top, and without the pronunciations that need a phone the model lacks."""
     if vocabulary.speller and not given.lexicon:
         return vocabulary
-    known, spelt = {*phones, SILENCE, NOISE}, {word.lower() for word in given.lexicon}
-    merged = {word: each for word, each in vocabulary.lexicon.items() if word not in spelt} | dict(given.lexicon)
+    known, merged = {*phones, SILENCE, NOISE}, _not_in(given, vocabulary.lexicon) | dict(given.lexicon)
     usable = {word: tuple(v for v in variants if known.issuperset(v.phones)) for word, variants in merged.items()}
     lexicon = {word: variants for word, variants in usable.items() if variants}
     spelling = lexicon and not vocabulary.letters and vocabulary.language != MANDARIN
     return replace(
         vocabulary, lexicon=lexicon, speller=vocabulary.speller or (Speller.learn(lexicon) if spelling else None)
     )
+
+
+def _not_in(given: Dictionary, lexicon: Lexicon) -> dict[str, tuple[Pronunciation, ...]]:
+    spelt = {word.lower() for word in given.lexicon}
+    return {word: variants for word, variants in lexicon.items() if word not in spelt}

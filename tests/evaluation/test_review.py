@@ -1,3 +1,4 @@
+import csv
 import gc
 import json
 import pickle
@@ -11,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from segmenter import Alignment, align_corpus, review_corpus
 from segmenter.cli import main
+from segmenter.corpus.report import Row, write_report
 from segmenter.corpus.segmentations import read_segmentation
 from segmenter.evaluation.pages import Doubt, Listed, write_index
 from tests.alignment.test_anchors import move
@@ -74,6 +76,16 @@ def test_stored_spreads_need_no_model_and_lengths_are_the_last_resort(aligner, e
     )
 
 
+def test_a_flag_reaches_the_review_whatever_its_name_and_length(aligner, corpus, tmp_path):
+    for suffix in (".wav", ".txt"):
+        (corpus / f"u0{suffix}").rename(corpus / f"-u0{suffix}")
+    align_corpus(aligner, corpus, tmp_path / "out")
+    flagged, limit = Row("-u0.wav", "check", "=" + "long " * 50_000), csv.field_size_limit()
+    write_report(tmp_path / "out", [flagged])
+    assert review_corpus(aligner, corpus, tmp_path / "out", tmp_path / "pages")[0] == flagged
+    assert csv.field_size_limit() == limit
+
+
 def test_the_page_draws_plays_and_keeps_text_as_text(browser, aligner, corpus, sample, tmp_path):
     for suffix in (".wav", ".txt"):
         (corpus / f"u0{suffix}").rename(corpus / f"{HOSTILE}{suffix}")
@@ -119,7 +131,8 @@ def test_a_result_shows_itself_and_is_still_a_plain_record(english, sentences, m
     samples, text = sentences[0][0].copy(), f"<script> $x^$ {sentences[0][1]}"
     alignment = english.align(samples, text, sample_rate=16_000)
     assert "<audio" in alignment._repr_html_()
-    assert alignment.to_frame().query("tier == 'words'").label.tolist() == [word.label for word in alignment.words]
+    frame = alignment.to_frame()
+    assert frame[frame.tier == "words"].label.tolist() == [word.label for word in alignment.words]
     assert type(pickle.loads(pickle.dumps(alignment))) is Alignment
     assert pickle.loads(pickle.dumps(alignment)) == alignment
     assert json.loads(json.dumps(asdict(alignment)))["words"][0]["label"] == "<script>"
@@ -127,9 +140,5 @@ def test_a_result_shows_itself_and_is_still_a_plain_record(english, sentences, m
     gc.collect()
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     page = alignment._repr_html_()
-    assert ("<audio" in page, "<script>" in page, "&lt;script&gt;" in page, "`plot` extra" in page) == (
-        False,
-        False,
-        True,
-        True,
-    )
+    marks = "<audio", "<script>", "&lt;script&gt;", "`plot` extra"
+    assert [mark for mark in marks if mark in page] == ["&lt;script&gt;", "`plot` extra"]
