@@ -8,7 +8,7 @@ setup: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet $(PIP_OPTIONS) --editable ".[dev]"
 	touch $@
 
 demo: setup
@@ -16,7 +16,7 @@ demo: setup
 	$(BIN)/segmenter review corpus=examples/english alignments=work/demo/english output=work/demo/pages
 
 test: setup
-	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .

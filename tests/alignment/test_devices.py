@@ -1,19 +1,23 @@
 """Meta tensors stand in for a GPU: an operation that mixes them with the host's tensors raises."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
+from segmenter import Aligner
 from segmenter.acoustic import ConvNetwork, FrontEnd, GaussianMixtures
 from segmenter.acoustic.model import AcousticModel
 from segmenter.acoustic.statistics import accumulate, new_statistics, responsibilities
 from segmenter.acoustic.topology import Topology
 from segmenter.alignment.graphs import PhoneGraph
 from segmenter.alignment.trellis import Trellis
-from segmenter.lattice import boundary_posteriors, mbe_loss, viterbi
+from segmenter.lattice import boundary_posteriors, mbe_loss, use_backend, viterbi
 from segmenter.training import Augmentation
+from tests.conftest import times
 
 DEVICE = "cuda" if torch.cuda.is_available() else "meta"
 
@@ -47,10 +51,8 @@ def test_audio_to_gradients_stays_on_the_device(neural):
     assert {tensor.device.type for tensor in results + [each.grad for each in model.parameters()]} == {DEVICE}
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
-def test_a_gpu_aligns_as_the_cpu_does(toy, sample):
-    from segmenter import Aligner
-    from tests.conftest import times
-
-    cpu, gpu = (times(Aligner.load(toy / "model", device=name).align(*sample)) for name in ("cpu", "cuda"))
-    assert gpu == pytest.approx(cpu, abs=1e-3)
+def test_the_other_path_aligns_as_the_cpu_kernels_do(toy, aligner, sample):
+    """On a GPU where there is one, and otherwise in plain torch."""
+    cpu = times(Aligner.load(toy / "model", device="cpu").align(*sample))
+    with nullcontext() if torch.cuda.is_available() else use_backend("torch"):
+        assert times(aligner.align(*sample)) == pytest.approx(cpu, abs=1e-3)

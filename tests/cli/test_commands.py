@@ -110,19 +110,27 @@ def test_the_scripts_show_their_config(script, shown):
     assert shown in subprocess.check_output([sys.executable, ROOT / script, "--cfg", "job"], text=True)
 
 
-def test_a_wheel_aligns_outside_the_checkout_without_lightning(toy, tmp_path):
+def test_a_wheel_aligns_and_reviews_outside_the_checkout_without_lightning(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    for kernel in (ROOT / "segmenter").rglob("*.nb[ic]"):  # Numba keeps what it compiled for a source of the same date
+        (cache := tmp_path / "site" / kernel.parent.relative_to(ROOT)).mkdir(exist_ok=True)
+        shutil.copy(kernel, cache)
+    for source in (tmp_path / "site").rglob("*.py"):
+        shutil.copystat(ROOT / source.relative_to(tmp_path / "site"), source)
+    shutil.copytree(ROOT / "examples/english", "recordings")
     program = """
 import sys, segmenter.cli
 assert segmenter.cli.main(["train", "recipe=fusion", "recipe/grid=park36", "--cfg", "job"]) == 0
-assert segmenter.cli.main(sys.argv[1:]) == 0
+assert segmenter.cli.main(["align", "corpus=recordings", "output=aligned"]) == 0
+assert segmenter.cli.main(["review", "corpus=recordings", "alignments=aligned", "output=pages"]) == 0
 assert "lightning" not in sys.modules
 print(sys.modules["segmenter.cli.main"].CONFIGS)
 """
-    call = [sys.executable, "-c", program, "align", f"corpus={toy / 'test'}", f"model={toy / 'model'}", "output=out"]
-    printed = subprocess.check_output(call, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}, text=True)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
     assert printed.splitlines()[-1] == str(tmp_path / "site/segmenter/configs")
+    assert [row["status"] for row in read_report(tmp_path / "pages").values()] == ["ok"] * 3
 
 
 def test_tensorboard_gets_the_log(toy, tmp_path):

@@ -1,7 +1,7 @@
-import librosa
 import numpy as np
 import pytest
 import torch
+from dtw import dtw
 from scipy.spatial.distance import cdist
 
 from segmenter.discovery import PAPER, segmental
@@ -24,10 +24,8 @@ def test_segmental_dtw_agrees_with_another_library(seed, monkeypatch):
         ]
         offsets = np.arange(len(ring)) - np.arange(len(query))[:, None]
         costs = np.where((offsets >= 0) & (offsets < reference.width), cdist(query, ring), 1e6)
-        totals = librosa.sequence.dtw(
-            C=costs, step_sizes_sigma=np.array([[1, 0], [1, 1], [1, 2]]), subseq=True, backtrack=False
-        )
-        assert found[:, band].sum().item() == pytest.approx(totals[-1].min(), rel=1e-4)
+        wanted = dtw(costs, step_pattern="asymmetric", open_begin=True, open_end=True).distance
+        assert found[:, band].sum().item() == pytest.approx(wanted, rel=1e-4)
 
 
 def test_the_torch_path_stays_on_its_device():
@@ -41,10 +39,8 @@ def test_distances_between_segments_agree_with_another_library():
     segments = [rng.normal(size=(rng.integers(1, 9), 3)).astype(np.float32) for _ in range(8)]
     found = dtw_distances(segments[:3], segments[3:])
     for (i, j), distance in np.ndenumerate(found):
-        totals = librosa.sequence.dtw(
-            C=cdist(segments[i], segments[3 + j]), weights_mul=np.array([2, 1, 1]), backtrack=False
-        )
-        assert distance == pytest.approx(totals[-1, -1] / sum(totals.shape), rel=1e-4)
+        wanted = dtw(cdist(segments[i], segments[3 + j]), step_pattern="symmetric2").normalizedDistance
+        assert distance == pytest.approx(wanted, rel=1e-4)
 
 
 def test_boundaries_fall_where_a_repeated_pattern_starts_and_ends():

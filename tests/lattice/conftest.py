@@ -9,11 +9,15 @@ PLACES = [("torch", "cpu"), ("numba", "cpu")] + (
 )
 
 
+def running(backend):
+    if backend == "triton":
+        pytest.importorskip("triton")
+    return use_backend(backend)
+
+
 @pytest.fixture(params=PLACES, ids="-".join)
 def device(request):
     """Runs a test once on each back end. Without a GPU, Triton runs in its interpreter."""
     backend, device = request.param
-    if backend == "triton":
-        pytest.importorskip("triton")
-    with use_backend(backend):
+    with running(backend):
         yield device

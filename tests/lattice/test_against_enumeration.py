@@ -5,9 +5,12 @@ from torch.testing import assert_close
 
 from segmenter import lattice as engine
 from segmenter.lattice import Lattice
+from tests.lattice.conftest import PLACES, running
 from tests.lattice.enumeration import COLUMNS, all_paths, mean_over, random_graph
 
 BATCH, FRAMES = 6, 5
+# Triton's interpreter takes seconds for each case, so it gets fewer.
+CASES = [(*place, seed) for place in PLACES for seed in ((0, 3) if place == ("triton", "cpu") else range(5))]
 
 
 class Case:
@@ -37,9 +40,11 @@ class Case:
         assert_close(found, wanted)
 
 
-@pytest.fixture(params=range(5))
-def case(request, device):
-    return Case(request.param, device)
+@pytest.fixture(params=CASES, ids=lambda each: "-".join(map(str, each)))
+def case(request):
+    backend, device, seed = request.param
+    with running(backend):
+        yield Case(seed, device)
 
 
 def filled(*shape, value=0.0):

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from itertools import product
 
 import pytest
 import torch
@@ -16,15 +17,15 @@ def trusted():
     return backends.trusted_gpu_backend.__wrapped__
 
 
-@pytest.mark.parametrize("target", ["sm_80", "sm_90", "gfx942"])
-def test_kernels_compile(target):
+def test_kernels_compile():
     environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
-    command = [sys.executable, "-m", "tests.lattice.compile_kernels", target]
+    command = [sys.executable, "-m", "tests.lattice.compile_kernels"]
     result = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr
     built = [line.split() for line in result.stdout.splitlines()]
-    assert {name for name, _ in built} == {"forward", "backward", "trace_back"}
-    assert all(int(size) > 1000 for _, size in built)
+    wanted = product(["sm_80", "sm_90", "gfx942"], ["forward", "backward", "trace_back"])
+    assert {(target, name) for target, name, _ in built} == set(wanted)
+    assert all(int(size) > 1000 for *_, size in built)
 
 
 def test_kernels_pass_their_check_which_is_wider_than_a_block(trusted, monkeypatch):
