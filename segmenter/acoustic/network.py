@@ -7,7 +7,7 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import conv2d, dropout, pad
+from torch.nn.functional import dropout, pad
 
 from segmenter.errors import require_at_least
 
@@ -56,7 +56,12 @@ class ConvNetwork(nn.Module):
 
 
 def _convolve(layer: Any, hidden: Tensor) -> Tensor:
-    """A Conv1d on [batch, steps, channels], as a channels-last image, which needs no copies."""
-    image, dilation = hidden[:, None].permute(0, 3, 1, 2), layer.dilation[0]
-    result = conv2d(image, layer.weight[:, :, None], layer.bias, 1, (0, dilation), (1, dilation))
-    return result.permute(0, 2, 3, 1).flatten(1, 2)
+    """A Conv1d on [batch, steps, channels], as one product for each tap over the whole batch laid end to end.
+
+    oneDNN would build and keep a kernel for every new length, which takes time and a growing amount of memory.
+    """
+    (batch, steps, channels), reach = hidden.shape, layer.dilation[0]
+    rows, taps = pad(hidden, (0, 0, reach, reach)).reshape(-1, channels), layer.weight.permute(2, 1, 0).contiguous()
+    result = torch.addmm(layer.bias, rows[: -2 * reach], taps[0])
+    result.addmm_(rows[reach:-reach], taps[1]).addmm_(rows[2 * reach :], taps[2])
+    return result.as_strided((batch, steps, channels), ((steps + 2 * reach) * channels, channels, 1))
