@@ -22,7 +22,7 @@ from segmenter.alignment.decoders import NO_PATH, Settled
 from segmenter.alignment.graphs import NO_WORD
 from segmenter.alignment.lenient import UNTRANSCRIBED, lenient_graph
 from segmenter.alignment.model import Heard, Model
-from segmenter.alignment.suspects import BEARABLE, LEAST_SECONDS, PHONE_RATES, is_suspect, settle_leniently
+from segmenter.alignment.suspects import LEAST_SECONDS, PHONE_RATES, is_suspect, settle_leniently
 from segmenter.alignment.timeline import Step, steps_of
 from segmenter.corpus.records import SILENCE
 from segmenter.text.words import Word
@@ -32,6 +32,7 @@ LONGEST_WHOLE = 60.0  # seconds that are aligned in one trellis
 WIDEST = 32  # windows' worth of text that are searched
 WIDEST_WHOLE = 6  # and that one trellis holds
 FOOTHOLD_PHONES, FOOTHOLD_MISFIT = 16, 0.3
+WORD_MISFIT = 0.7  # a word with more breaks a run of well-fitting ones
 
 
 class Place(NamedTuple):
@@ -161,7 +162,7 @@ def _footholds(settled: Settled, least_phones: float) -> list[list[int]]:
         if number == NO_WORD:
             good = all(settled.phones[n] != UNTRANSCRIBED for n in own)
         else:
-            good = settled.misfit(own) < BEARABLE
+            good = settled.misfit(own) < WORD_MISFIT
             runs += [[]] * (number != expected)
             expected = number + 1
         if good:
