@@ -1,6 +1,6 @@
 """Tao and Hain's experiments: a flat start with and without human anchors, with the phones given.
 
-    python -m benchmarks.tao_hain TIMIT EMODB [--parts table share states]
+    python -m benchmarks.tao_hain TIMIT EMODB [--parts table default cost share states]
 
 The anchors are words where the corpus has them, and otherwise syllables: each vowel with the consonant before it and
 all that follow up to the next. As in the paper, the corpus that is trained on is the one that is aligned. The
@@ -11,11 +11,11 @@ from __future__ import annotations
 
 import argparse
 import shutil
-import statistics
 import time
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -27,13 +27,14 @@ from segmenter.corpus.records import SILENCE, Tier, join_silences
 from segmenter.corpus.segmentations import read_segmentation
 from segmenter.corpus.textgrid import write_textgrid
 from segmenter.lattice.backends import cpu
-from segmenter.lattice.backends.band import Band, find_band
+from segmenter.lattice.backends.band import find_band
 from segmenter.lattice.backends.interface import Problem
 from segmenter.text.phones import broad_classes, to_ipa
 from segmenter.training import MlRecipe, train
 
 SHARES = 0, 10, 30, 60, 100
 STATES = (2, 2, 3), (3, 3, 3), (3, 3, 5), (3, 5, 5), (4, 4, 5), (5, 5, 5)  # consonants, single vowels, diphthongs
+RUNS = 9  # of each timing
 RECIPE = MlRecipe(scale=0.04)
 
 
@@ -77,7 +78,7 @@ class Experiment:
                 write_textgrid((folder / name).with_suffix(".TextGrid"), [Tier("given", anchors)], anchors[-1].end)
         return folder
 
-    def errors(self, share: int, recipe: MlRecipe = RECIPE, anchors: str | None = None) -> np.ndarray:
+    def errors(self, share: int, recipe: MlRecipe | None = RECIPE, anchors: str | None = None) -> np.ndarray:
         """Of every boundary, in ms. Each file is aligned as it was trained on: with its anchors, if it has them."""
         corpus, anchors = self.corpus(share), "given" if share else anchors
         train(corpus, self.work / "model", recipe, transcript="phones", anchors=anchors)
@@ -109,29 +110,22 @@ class Experiment:
         }
         return {"not given": ~given, "all": np.ones_like(given), **parts}
 
-    def cost(self, share: int) -> tuple[int, float]:
-        """The cells that both passes can reach, and the seconds, of aligning with the last model."""
-        corpus, aligner, cells, seconds = self.corpus(share), Aligner.load(self.work / "model"), [], []
+    def cost(self, anchors: str | None) -> list[float]:
+        """Of aligning the anchored corpus with the last model: the cells that both passes can reach, the seconds spent
+        searching them, and the seconds in all."""
+        corpus, aligner, cells, searches = self.corpus(100), Aligner.load(self.work / "model"), [], []
+        share_out = cpu._share_out
 
-        def counting(problem: Problem) -> Band:
-            band = find_band(problem)
-            cells.append(int(band.cells.sum()))
-            return band
+        def counted(problem: Problem, *arguments: Any) -> None:
+            cells.append(int(find_band(problem).cells.sum()))
+            start = time.perf_counter()
+            share_out(problem, *arguments)
+            searches.append(time.perf_counter() - start)
 
-        with patch.object(cpu, "find_band", counting):
-            for _ in range(5):
-                cells.clear()
-                start = time.perf_counter()
-                align_corpus(
-                    aligner,
-                    corpus,
-                    self.work / "out",
-                    transcript="phones",
-                    anchors="given" if share else None,
-                    resume=False,
-                )
-                seconds.append(time.perf_counter() - start)
-        return sum(cells), statistics.median(seconds)
+        with patch.object(cpu, "_share_out", counted):
+            start = time.perf_counter()
+            align_corpus(aligner, corpus, self.work / "out", transcript="phones", anchors=anchors, resume=False)
+        return [sum(cells), sum(searches), time.perf_counter() - start]
 
     def with_states(self, counts: tuple[int, int, int]) -> MlRecipe:
         vowels = {phone: ipa for phone, ipa in to_ipa(self.classes).items() if self.classes[phone] == "vowel"}
@@ -155,7 +149,7 @@ def _cell(errors: np.ndarray) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("corpora", type=Path, nargs="+")
-    parser.add_argument("--parts", nargs="+", default=["table", "cost", "share", "states"])
+    parser.add_argument("--parts", nargs="+", default=["table", "default", "cost", "share", "states"])
     parser.add_argument("--work", type=Path, default=Path("work/anchors"))
     options = parser.parse_args()
     for corpus in options.corpora:
@@ -166,12 +160,14 @@ def main() -> None:
             columns = trial.errors(0), trial.errors(0, anchors="proposed"), trial.errors(100)
             rows = ([name, mask.sum(), *(_cell(each[mask]) for each in columns)] for name, mask in subsets.items())
             print_table(title, ("Boundaries", "Count", "No anchors", "Proposed", "Human anchors"), rows)
+        if "default" in options.parts:
+            pair = trial.errors(0, None), trial.errors(100, None)
+            rows = ([name, mask.sum(), *(_cell(each[mask]) for each in pair)] for name, mask in subsets.items())
+            print_table(f"{title}, default recipe", ("Boundaries", "Count", "No anchors", "Human anchors"), rows)
         if "cost" in options.parts:
             trial.errors(100)
-            free, anchored = trial.cost(0), trial.cost(100)
-            print_table(
-                f"{corpus.name}: anchored against free", ("Cells", "Time"), [np.divide(anchored, free).tolist()]
-            )
+            ratios = np.median([np.divide(trial.cost("given"), trial.cost(None)) for _ in range(RUNS)], axis=0)
+            print_table(f"{corpus.name}: anchored against free", ("Cells", "Search", "Whole run"), [ratios.tolist()])
         if "share" in options.parts:
             by_share = ([share, *(_cell(e[mask]) for mask in both)] for share in SHARES for e in [trial.errors(share)])
             print_table(title, ("Files anchored, %", "Inside the anchors", "All"), by_share)

@@ -8,7 +8,7 @@ a phone's minimum length, so the medians do too: they are in order and need no s
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from segmenter.alignment.graphs import NO_WORD, PhoneGraph
 from segmenter.alignment.trellis import Trellis, boundary_ranges, window_frames
 from segmenter.lattice import boundary_posteriors, viterbi
 from segmenter.lattice.operations import beam_search
-from segmenter.lattice.structure import pad_rows
+from segmenter.lattice.structure import NONE, pad_rows
 
 DECODERS = ("mbe", "viterbi")
 MARGIN = 0.3  # seconds that the second pass may move a boundary; it keeps that pass linear in the length
@@ -97,26 +97,45 @@ def settle(
 def place(
     model: AcousticModel, encoded: Tensor, lengths: Tensor, settled: Sequence[Settled], decoder: str
 ) -> list[Marks]:
+    return next(place_at_scales(model, encoded, lengths, settled, decoder, [model.scale]))
+
+
+def place_at_scales(
+    model: AcousticModel,
+    encoded: Tensor,
+    lengths: Tensor,
+    settled: Sequence[Settled],
+    decoder: str,
+    scales: Sequence[float],
+) -> Iterator[list[Marks]]:
     ranges = [_ranges(model, each, frames) for each, frames in zip(settled, lengths.tolist(), strict=True)]
     # Boundaries whose ranges never overlap share a row of the posteriors.
     period = max((np.searchsorted(r[:, 0], r[:, 1], "right") - np.arange(len(r))).max(initial=1) for r in ranges)
     trellis = Trellis.build(model, [PhoneGraph.chain(each.phones) for each in settled], ranges, period)
-    scores, lattice = model.scale * trellis.scores(model, encoded), trellis.weighted(model, model.scale)
-    posteriors = boundary_posteriors(scores, lengths, lattice).cpu().numpy()
-    paths = viterbi(scores, lengths, lattice).states.cpu().numpy() if decoder == "viterbi" else None
-    results = []
-    for b, limits in enumerate(ranges):
-        frames = limits[:, :1] + np.arange(np.diff(limits).max(initial=0) + 1)
-        valid = (frames >= 0) & (frames < posteriors.shape[2]) & (frames <= limits[:, 1:])
-        mass = posteriors[b, np.arange(len(limits))[:, None] % period, np.where(valid, frames, 0)] * valid
-        if model.durations:
-            mass = model.durations.reweigh(mass, limits[:, 0], settled[b].phones, model.front_end.to_seconds(1.0))
-        (low, times, high), spreads = quantiles(mass) + limits[:, 0], deviations(mass)
-        if paths is not None and paths[b, 0] >= 0:
-            times = trellis.items[b].boundary_frames(paths[b])
-        figures = times, spreads, np.maximum(times - low, 0), np.maximum(high - times, 0)
-        results.append(Marks(*map(model.front_end.to_seconds, figures)))
-    return results
+    scores = trellis.scores(model, encoded)
+    for scale in scales:
+        problem = scale * scores, lengths, trellis.weighted(model, scale)
+        paths = viterbi(*problem).states.cpu().numpy() if decoder == "viterbi" else np.full((len(settled), 1), NONE)
+        rows = zip(boundary_posteriors(*problem).cpu().numpy(), ranges, settled, trellis.items, paths, strict=True)
+        yield [
+            _marks(model, posteriors, limits, each.phones, item.boundary_frames(path) if path[0] != NONE else None)
+            for posteriors, limits, each, item, path in rows
+        ]
+
+
+def _marks(
+    model: AcousticModel, posteriors: np.ndarray, ranges: np.ndarray, phones: list[str], best: np.ndarray | None
+) -> Marks:
+    """The times are the medians of `posteriors`, [rows, frames], unless the `best` path's frames are given."""
+    frames = ranges[:, :1] + np.arange(np.diff(ranges).max(initial=0) + 1)
+    valid = (frames >= 0) & (frames < posteriors.shape[1]) & (frames <= ranges[:, 1:])
+    mass = posteriors[np.arange(len(ranges))[:, None] % max(len(posteriors), 1), np.where(valid, frames, 0)] * valid
+    if model.durations:
+        mass = model.durations.reweigh(mass, ranges[:, 0], phones, model.front_end.to_seconds(1.0))
+    low, medians, high = quantiles(mass) + ranges[:, 0]
+    times = medians if best is None else best
+    figures = times, deviations(mass), np.maximum(times - low, 0), np.maximum(high - times, 0)
+    return Marks(*map(model.front_end.to_seconds, figures))
 
 
 def _ranges(model: AcousticModel, settled: Settled, frames: int) -> np.ndarray:

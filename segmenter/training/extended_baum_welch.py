@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -31,6 +33,7 @@ class ExtendedBaumWelch(GaussianStage):
     ) -> None:
         super().__init__(model, data, epochs, variance_floor)
         self.smoothing, self.damping, self.held_out = smoothing, damping, held_out
+        self.updated: dict[int, AcousticModel] = {}  # with `held_out`, the model after each number of updates
 
     def on_train_epoch_start(self) -> None:
         self.gain, self.loss, self.likelihood = (new_statistics(self.model.gaussians) for _ in range(3))
@@ -63,6 +66,7 @@ class ExtendedBaumWelch(GaussianStage):
         }
         if self.held_out:
             figures["held_out_error_ms"] = float(errors_by_flattening(self.model, self.held_out).min())
+            self.updated[self.current_epoch + 1] = copy.deepcopy(self.model).eval()
         self.record(**figures)
 
 

@@ -10,7 +10,7 @@ import torch
 from segmenter.acoustic.misfit import MisfitScale
 from segmenter.acoustic.model import AcousticModel
 from segmenter.alignment.confidence import Calibration
-from segmenter.alignment.decoders import Marks, place, settle
+from segmenter.alignment.decoders import Marks, place_at_scales, settle
 from segmenter.alignment.graphs import PhoneGraph
 from segmenter.alignment.model import Decoded, Model
 from segmenter.corpus.records import SILENCE
@@ -37,8 +37,9 @@ def errors_by_flattening(model: AcousticModel, data: TrainingSet) -> np.ndarray:
         encoded = model.encode(features, lengths)
         settled = settle(model, encoded, lengths, [example.graph for example in batch])
         if all(settled):
-            for number, share in enumerate(FLATTENINGS):
-                marks = place(flattened(model, share), encoded, lengths, [each for each in settled if each], "mbe")
+            scales = [share * model.scale for share in FLATTENINGS]
+            rivals = place_at_scales(model, encoded, lengths, [each for each in settled if each], "mbe", scales)
+            for number, marks in enumerate(rivals):
                 totals[number] += sum(abs(m.times - e.times).sum() for m, e in zip(marks, batch, strict=True))
         else:
             totals += np.inf

@@ -82,7 +82,7 @@ class NeuralStage(Stage):
         step, model = self.current_epoch * self.steps + number, self.model
         self.progress = (step + 0.5) / (self.epochs * self.steps)
         rng = np.random.default_rng([self.seed, step, self.ranks.rank])
-        torch.manual_seed(rng.integers(2**62))
+        _generator(model.device).manual_seed(int(rng.integers(2**62)))
         examples = self._draw(self.pools[step % len(self.pools)], rng)
         rendered, stretches = zip(*(self._render(example, rng) for example in examples), strict=True)
         references = [np.asarray(example.times) * stretch for example, stretch in zip(examples, stretches, strict=True)]
@@ -133,6 +133,11 @@ class NeuralStage(Stage):
         near = pool[max(start, 0) : start + reach]
         count = int(self.batch_size * len(near) / reach + rng.random())
         return [near[place] for place in rng.permutation(len(near))[: max(count, 1)]]
+
+
+def _generator(device: torch.device) -> torch.Generator:
+    """`torch.manual_seed` records a traceback for each kind of device that is not in use, which takes milliseconds."""
+    return torch.cuda.default_generators[device.index or 0] if device.type == "cuda" else torch.default_generator
 
 
 def _absent_columns(model: AcousticModel, pool: list[Example]) -> Tensor:

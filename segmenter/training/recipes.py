@@ -150,6 +150,7 @@ class MbeRecipe(MlRecipe):
             stage = self._stage(training, run, held_out)
             start = errors_by_flattening(stage.model, held_out).min()
             run.fit(run.name("mbe-held-out", self, training.digest), stage)
+            run.finished |= {replace(self, mbe_iterations=n)._name(training, run): m for n, m in stage.updated.items()}
             curves.append([start, *(figures["held_out_error_ms"] for figures in stage.history)])
         chosen = self
         if curves:
@@ -160,8 +161,11 @@ class MbeRecipe(MlRecipe):
 
     def _train(self, data: TrainingSet, run: Run) -> AcousticModel:
         data.require_labels("mbe")
-        name = run.name("mbe", self, data.digest)
+        name = self._name(data, run)
         return run.finished.get(name) or run.fit(name, self._stage(data, run))
+
+    def _name(self, data: TrainingSet, run: Run) -> str:
+        return run.name("mbe", self, data.digest)
 
     @property
     def _start(self) -> MlRecipe:
