@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from segmenter.corpus.records import SILENCE
+from segmenter.lattice.backends.jit import kernel
 
 OFFSET = 0.005  # seconds added before the log, since labels can be arbitrarily short
 PRIOR_COUNT = 5  # a rare phone is drawn to all phones' figures as by this many more examples
@@ -48,7 +48,7 @@ class Durations:
         return _reweighed(mass.astype(np.float64), np.diff(firsts), laws, float(self.weight), float(shift))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _reweighed(mass: np.ndarray, steps: np.ndarray, laws: np.ndarray, weight: float, shift: float) -> np.ndarray:
     """Forward-backward over the places that hold any mass."""
     count, width = mass.shape

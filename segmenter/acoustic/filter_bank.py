@@ -10,7 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from segmenter.lattice.backends.cpu_layout import Array, aligned, kernel
+from segmenter.lattice.backends.cpu_layout import Array, aligned
+from segmenter.lattice.backends.jit import kernel
 from segmenter.lattice.backends.simd import LANES, load, store, transpose
 
 FLAT = 1e-7  # a frame whose slope varies by less is digital silence

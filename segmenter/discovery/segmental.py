@@ -15,7 +15,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from segmenter.lattice.backends.cpu_layout import Array, aligned, kernel
+from segmenter.lattice.backends.cpu_layout import Array, aligned
+from segmenter.lattice.backends.jit import kernel
 from segmenter.lattice.backends.simd import LANES, bits, load, sqrt, store, where
 
 CHUNK_CELLS = 2**26  # that the torch path holds at once

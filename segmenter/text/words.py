@@ -147,8 +147,9 @@ class _Index:
     @cached_property
     def _spellings(self) -> dict[str, list[str]]:
         spellings = defaultdict(list)
-        for word in self.lexicon:
-            if not (word.isascii() and word.islower()) and fold(word) != word:
+        every = "".join(self.lexicon)
+        for word in () if every.isascii() and every == every.lower() else self.lexicon:
+            if fold(word) != word:
                 spellings[fold(word)].append(word)
         return spellings
 

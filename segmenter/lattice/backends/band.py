@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from segmenter.lattice.backends.interface import Problem
+from segmenter.lattice.backends.jit import kernel
 
 
 class Band(NamedTuple):
@@ -27,7 +27,7 @@ def find_band(problem: Problem) -> Band:
     return Band(low, high, (high - low).sum(1))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fill_band(
     lengths: np.ndarray,
     initial: np.ndarray,

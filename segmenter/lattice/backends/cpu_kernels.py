@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segmenter.lattice.backends.cpu_layout import Array, Batch, Layout, aligned, filled, kernel, lay_out, tied_arcs
+from segmenter.lattice.backends.cpu_layout import Array, Batch, Layout, aligned, filled, lay_out, tied_arcs
 from segmenter.lattice.backends.cpu_math import merge, merge_one, shares, split
+from segmenter.lattice.backends.jit import kernel
 from segmenter.lattice.backends.simd import LANES, bits, cast, load, store, take_ticket, transpose, where
 
 ALL_LANES = 2**LANES - 1

@@ -11,15 +11,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import DTypeLike
 
+from segmenter.lattice.backends.jit import kernel
 from segmenter.lattice.backends.simd import LANES
 
 CACHE_LINE = 64  # bytes
 
 Array = np.ndarray
-kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 
 class Batch(NamedTuple):
