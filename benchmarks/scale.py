@@ -19,6 +19,7 @@ from benchmarks.protocol import SEGMENTER, copy_as_wav, print_table, timed, watc
 from segmenter import Aligner, align_corpus
 from segmenter.corpus.entries import Entry
 from segmenter.corpus.layouts import scan_corpus
+from segmenter.corpus.report import Row, read_report
 from segmenter.corpus.segmentations import read_segmentation
 
 RATE, KILLS = 16_000, 20
@@ -33,13 +34,19 @@ def afresh(corpus: Path, output: Path) -> tuple[float, float]:
     return watched(call(corpus, output))
 
 
+def not_ok(report: Sequence[Row]) -> float:
+    return 100 * sum(row.status != "ok" for row in report) / len(report)
+
+
 def corpus(entries: Sequence[Entry], work: Path) -> None:
-    figures = []
+    figures, flagged = [], []
     for name, chosen in (("tenth", entries[::10]), ("whole", entries)):
         hours = copy_as_wav(chosen, work / name, np.inf)[0] / 3600
         figures.append([hours, *afresh(work / name, work / "out")])
-    rows = [["a tenth", *figures[0]], ["all", *figures[1]], ["ratio", *np.divide(figures[1], figures[0]).tolist()]]
-    print_table("One run", ("Corpus", "Hours", "Seconds", "Peak MB"), rows)
+        flagged.append(not_ok(list(read_report(work / "out").values())))
+    ratios = np.divide(figures[1], figures[0]).tolist()
+    rows = [["a tenth", *figures[0], flagged[0]], ["all", *figures[1], flagged[1]], ["ratio", *ratios, ""]]
+    print_table("One run", ("Corpus", "Hours", "Seconds", "Peak MB", "`check` or `failed`, %"), rows)
 
 
 def long(entries: Sequence[Entry], work: Path) -> None:
@@ -114,8 +121,7 @@ def flags(entries: Sequence[Entry], work: Path) -> None:
     for name, texts in versions.items():
         for path, words in zip(files, texts, strict=True):
             path.with_suffix(".txt").write_text(" ".join(words))
-        report = align_corpus(Aligner.load(), work / "flags", work / "out")
-        rows.append((name, 100 * sum(row.status != "ok" for row in report) / len(report)))
+        rows.append((name, not_ok(align_corpus(Aligner.load(), work / "flags", work / "out"))))
     print_table(f"{len(files)} files", ("Transcripts", "`check` or `failed`, %"), rows)
 
 

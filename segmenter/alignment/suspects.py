@@ -15,10 +15,11 @@ from segmenter.alignment.model import Heard
 from segmenter.text.words import Word
 
 # Evidence against the text is measured in seconds of a wholly wrong transcript.
-BEARABLE, UTTER = 0.58, 2.0  # misfit up to the first is no evidence, and beyond the second no more
+BEARABLE, UTTER = 0.65, 2.0  # misfit up to the first is no evidence, and beyond the second no more
 LEAST_SECONDS = 0.05  # that a phone counts for, since those of a word that was not spoken are squeezed
-BEARABLE_SQUEEZED = 0.75  # over the time that this adds, since right words also lose a phone now and then
-FLAGGED = 0.2  # a stretch with more is flagged
+BEARABLE_SQUEEZED = 0.4  # over the time that this adds
+USUAL = -0.1, 0.15  # within these, the median misfit is put down to the voice or the recording
+FLAGGED = 0.24  # a stretch with more is flagged
 DEPARTURE = 0.15  # what leaving the text must gain
 PHONE_RATES = 3, 22  # a second: the slowest and fastest that speech is taken to be
 LONGEST_PHONE = 3.0  # seconds
@@ -28,7 +29,8 @@ MENDED_MISFIT = 0.6 * FILLER_MISFIT  # and the most that its words may have
 
 def ill_fitting(misfits: np.ndarray, lengths: np.ndarray) -> Iterator[tuple[int, int]]:
     """Runs of phones, as first and stop, by Page's cumulative sum."""
-    misfits, added = misfits.clip(max=UTTER), (LEAST_SECONDS - lengths).clip(0)
+    misfits = misfits.clip(max=UTTER) - np.clip(np.median(misfits), *USUAL)
+    added = (LEAST_SECONDS - lengths).clip(0)
     sums = np.r_[0, ((misfits - BEARABLE) * lengths + (misfits - BEARABLE_SQUEEZED) * added).cumsum()]
     excess = sums - np.minimum.accumulate(sums)
     if excess.max() > FLAGGED:
