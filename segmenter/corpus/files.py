@@ -108,17 +108,29 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return text.getvalue()
 
 
-def read_csv(path: Path) -> list[list[str]]:
-    """The cells that `write_csv` was given, header first."""
+def read_csv(path: Path, header: Sequence[str]) -> list[list[str]]:
+    """The cells that `write_csv` was given under these names, even if a spreadsheet has since saved the file with
+    another separator, other columns, or rows above the header."""
     text = read_text(path)
     limit = csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # it belongs to the whole process
     try:
-        rows = csv.reader(io.StringIO(text))
-        return [[cell[1:] if cell[:1] == "'" and _is_formula(cell[1:]) else cell for cell in row] for row in rows]
+        for separator in ",;\t":
+            rows = csv.reader(
+                io.StringIO(text), delimiter=separator, skipinitialspace=f"{separator} " in text.partition("\n")[0]
+            )
+            for names in ([cell.strip().lower() for cell in row] for row in rows):
+                if {*header} <= {*names}:
+                    records = (dict(zip(names, row, strict=False)) for row in rows if any(row))
+                    return [[_as_given(record.get(name, "")) for name in header] for record in records]
+        raise InputError(f"{path}: has no row that names the columns {', '.join(header)}")
     except csv.Error as error:
         raise InputError(f"{path}: is not CSV: {error}") from error
     finally:
         csv.field_size_limit(limit)
+
+
+def _as_given(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and _is_formula(cell[1:]) else cell
 
 
 def _is_formula(cell: str) -> bool:

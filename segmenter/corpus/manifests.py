@@ -96,15 +96,20 @@ def _json(path: Path, failures: Failures, language: str | None) -> Iterator[Line
     for number, row in _rows(path, failures, language):
         try:
             if "audio_filepath" in row:
-                audio, start = _located(row["audio_filepath"], path), float(row.get("offset") or 0)
+                audio, start = (
+                    _located(row["audio_filepath"], path),
+                    _seconds(row, "offset") if row.get("offset") else 0.0,
+                )
                 end = (
-                    start + float(row["duration"]) if row.get("offset") is not None and "duration" in row else math.inf
+                    start + _seconds(row, "duration")
+                    if row.get("offset") is not None and "duration" in row
+                    else math.inf
                 )
                 turn = _turn(start, end, row["text"], row.get("speaker", row.get("speaker_id")), audio)
                 yield Line(path, str(Path(*audio.parts[-2:]).with_suffix("")), audio, turn)
             elif "supervisions" in row:
                 for supervision in row["supervisions"] or [{}]:
-                    yield _lhotse(path, row["recording"], supervision, float(row["start"]))
+                    yield _lhotse(path, row["recording"], supervision, _seconds(row, "start"))
             else:
                 recordings = recordings or _recordings(path, failures, language)
                 if row["recording_id"] not in recordings:
@@ -126,11 +131,12 @@ def _lhotse(path: Path, recording: dict[str, Any], supervision: dict[str, Any], 
     channels = channel if isinstance(channel, list) else [channel]
     source = [each for each in recording["sources"] if channels[0] in each["channels"]][0]  # noqa: RUF015
     if source["type"] != "file" or recording.get("transforms"):
-        raise ValueError("only plain files are read: a command is never run, a URL never fetched, a transform not made")
-    audio, start = _located(source["source"], path), offset + float(supervision["start"])
-    end = start + float(supervision["duration"])
+        found = "transforms" if source["type"] == "file" else f"a source of type {source['type']!r}"
+        raise ValueError(f"it has {found}, and only plain files are read: a command is never run, a URL never fetched")
+    audio, start = _located(source["source"], path), offset + _seconds(supervision, "start")
+    end = start + _seconds(supervision, "duration")
     alone = source["channels"].index(channels[0]) if len(channels) == 1 < len(source["channels"]) else None
-    end = math.inf if end > recording["duration"] - 1e-3 else end
+    end = math.inf if end > _seconds(recording, "duration") - 1e-3 else end
     name = recording["id"] + (f"-{channels[0]}" if len(recording["sources"]) > 1 else "")
     return Line(path, name, audio, _turn(start, end, text, supervision.get("speaker"), audio, alone))
 
@@ -154,6 +160,13 @@ def _rows(path: Path, failures: Failures, language: str | None) -> Iterator[tupl
             failures.append((path, f"{path}: line {number} is not JSON: {error}"))
         else:
             yield from enumerate(content, 1) if isinstance(content, list) else [(number, content)]
+
+
+def _seconds(row: dict[str, Any], key: str) -> float:
+    try:
+        return float(row[key])
+    except (TypeError, ValueError):
+        raise ValueError(f"its {key} is {json.dumps(row[key])[:40]}, which is no number of seconds") from None
 
 
 def _turn(start: float, end: float, text: object, speaker: object, beside: Path, channel: int | None = None) -> Turn:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import NamedTuple
 
 from segmenter.corpus.files import read_csv, write_csv
 from segmenter.errors import InputError, UsageError
+
+log = logging.getLogger(__name__)
 
 
 class Row(NamedTuple):
@@ -34,7 +37,9 @@ def write_report(folder: Path, rows: Iterable[Row]) -> list[Row]:
 
 def read_report(folder: Path) -> dict[str, Row]:
     """By file. Empty if the folder has no report that can be read."""
+    path = folder / "report.csv"
     try:
-        return {row[0]: Row(*row[:3]) for row in read_csv(folder / "report.csv")[1:] if len(row) >= 3}
-    except InputError:
+        return {row[0]: Row(*row) for row in read_csv(path, Row._fields)} if path.exists() else {}
+    except InputError as error:
+        log.warning("%s; so its flags are left out", error)
         return {}

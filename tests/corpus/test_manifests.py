@@ -136,3 +136,15 @@ def test_damage_gives_rows_and_no_traceback(tmp_path, layout, seed):
                 assert all(0 <= turn.start < turn.end <= math.inf for turn in entry.read("words").turns)
             except InputError as error:
                 assert str(tmp_path) in str(error)  # noqa: PT017
+
+
+def test_times_may_be_text_and_a_time_that_is_none_is_named(tmp_path):
+    (tmp_path / "a.wav").touch()
+    cuts = [
+        {"start": "1", "recording": recording("a", "a.wav") | {"duration": "9"}, "supervisions": [each]}
+        for each in (supervision("a", "0.5", "one"), supervision("a", None, "two"))
+    ]
+    write_file(tmp_path / "cuts.jsonl", lines(*cuts))
+    (entry,), (row,) = scan_corpus(tmp_path)
+    assert [(turn.start, turn.end) for turn in entry.read("words").turns] == [(1.5, 3.5)]
+    assert row.reason.endswith("line 2: its start is null, which is no number of seconds")
