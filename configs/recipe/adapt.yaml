@@ -2,12 +2,13 @@
 _target_: segmenter.training.AdaptRecipe
 steps: null
 learning_rate: 0.001
-mbe_weight: 1.0
+mbe_weight: 3.0
+dropout: 0.25
 augmentation:
   _target_: segmenter.training.Augmentation
-  speed: 0.15
-  noise: 0.2
-  mask: 0.1
+  speed: 0.25
+  noise: 0.4
+  mask: 0.3
   reverb: 0.0
   telephone: 0.0
   least_snr: 10.0

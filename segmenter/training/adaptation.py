@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import copy
 import logging
+import math
 from dataclasses import dataclass, field, replace
+from itertools import product, starmap
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from segmenter.acoustic.model import AcousticModel
-from segmenter.alignment.model import Model
+from segmenter.acoustic.network import ConvNetwork
+from segmenter.alignment.model import Decoded, Model
 from segmenter.corpus.records import NOISE
-from segmenter.errors import require_at_least
-from segmenter.fusion.robust import fit_fusion
+from segmenter.errors import UsageError, require_at_least
+from segmenter.fusion.habits import Habits
 from segmenter.training.augment import Augmentation
 from segmenter.training.baum_welch import BaumWelch
 from segmenter.training.data import TrainingSet
 from segmenter.training.extended_baum_welch import ExtendedBaumWelch
-from segmenter.training.held_out import FLATTENINGS, calibrate, errors_by_flattening, flattened, joined
+from segmenter.training.held_out import calibrate, flattened, joined
 from segmenter.training.neural import NeuralStage
 from segmenter.training.pieces import pieces
 from segmenter.training.recipes import MbeRecipe
@@ -26,12 +30,16 @@ from segmenter.training.stages import Run
 
 log = logging.getLogger(__name__)
 
-LEAST_STEPS, LEAST_STEPS_SECONDS = 300, 30  # the default number of steps grows with the root of more speech
-MOST_STEPS = 3000
+FEW_SECONDS = 30  # ten short files
+LEAST_STEPS, MOST_STEPS = 300, 3000  # the default number grows with the root of more speech than that
 BATCH_SIZE = 4
+TUNING_FLATTENING = 0.5  # of the scale in the MBE loss, so that it reaches boundaries that are further off
 MAP_ITERATIONS, MBE_ITERATIONS = 2, 2
-LEAST_POINTS = 100
-BLENDS = 0.5, 0.75, 1.0  # shares of the change to a network to keep; a few files pull it too far
+BLENDS = 0.75, 0.5, 1.0  # shares of the change to a network to keep; a few files pull it too far
+UNTESTED_BLEND = 0.5  # where no labels are held out, and so no bias is learned
+FLATTENINGS = 0.75, 1.0, 0.4  # shares of the scale to decode with
+MARGIN = 0.01  # of the error, on a few seconds
+MOST_HELD_OUT_SECONDS = 600  # for each copy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,8 +48,9 @@ class AdaptRecipe:
 
     steps: int | None = None
     learning_rate: float = 0.001
-    mbe_weight: float = 1.0
-    augmentation: Augmentation = field(default_factory=lambda: Augmentation(noise=0.2, mask=0.1))
+    mbe_weight: float = 3.0
+    dropout: float = 0.25
+    augmentation: Augmentation = field(default_factory=lambda: Augmentation(speed=0.25, noise=0.4, mask=0.3))
     prior: float = 20.0
     folds: int = field(default=2, repr=False)  # no stage depends on it
 
@@ -49,28 +58,30 @@ class AdaptRecipe:
         require_at_least(1, steps=1 if self.steps is None else self.steps)
         require_at_least(0, folds=self.folds)
         require_at_least(0.0, learning_rate=self.learning_rate, mbe_weight=self.mbe_weight, prior=self.prior)
+        require_at_least(0.0, dropout=self.dropout)
+        if self.dropout >= 1:
+            raise UsageError(f"dropout must be below 1, not {self.dropout}")
 
     def _adapt(self, start: Model, data: TrainingSet, run: Run) -> Model:
         """Copies adapted without some labelled files set how far to go, the scale, the biases and the intervals."""
         labelled, bare = data.labelled(), data.where(lambda example: example.times is None)
         folds = labelled.folds(self.folds) if self.folds > 1 else []
-        rivals = [(self._tuned(start, [training], run), held_out) for training, held_out in folds]
-        errors = np.array(
-            [sum(errors_by_flattening(_blended(start, [r], b).lead, part) for r, part in rivals) for b in BLENDS]
+        rivals = [(self._tuned(start, [training], run), _thinned(held_out)) for training, held_out in folds]
+        best = (
+            _best_trial(start, rivals) if any(len(times) for _, part in rivals for times in part.references) else None
         )
-        best = np.unravel_index(errors.argmin(), errors.shape) if rivals else (0, 0)
-        blend, flattening = BLENDS[best[0]], FLATTENINGS[best[1]]
         model = start
         if labelled.examples:
-            model = _blended(start, [self._tuned(start, [labelled], run), *(rival for rival, _ in rivals)], blend)
+            tuned = [self._tuned(start, [labelled], run), *(rival for rival, _ in rivals)]
+            model = _blended(start, tuned, best.blend if best else UNTESTED_BLEND)
         if bare.examples:  # labelled by the adapted model, so that they do not pull it back
             pools = [labelled, bare.labelled_by(replace(model, members=[model.lead]))]
-            model = _blended(model, [self._tuned(model, pools, run)], BLENDS[0])
-        if not rivals:
+            model = _blended(model, [self._tuned(model, pools, run)], UNTESTED_BLEND)
+        if best is None:
             return model
-        log.info("keeping %g of the change, and decoding with %g of the scale", blend, flattening)
-        copies = [(_flat(_blended(start, [rival], blend), flattening), part) for rival, part in rivals]
-        return _unbiased(_flat(model, flattening), start, copies)
+        model = replace(_flat(model, best.flattening), groups=_groups(start), fusion=best.habits.fusion())
+        calibration = calibrate(model, best.decoded, best.held_out)
+        return replace(model, calibration=calibration if calibration.boundaries else start.calibration)
 
     def _tuned(self, start: Model, pools: list[TrainingSet], run: Run) -> Model:
         identity = self, start.digest, [pool.digest for pool in pools]
@@ -83,9 +94,12 @@ class AdaptRecipe:
 
     def _neural(self, start: AcousticModel, pools: list[TrainingSet], run: Run, name: str) -> AcousticModel:
         rng, seconds = np.random.default_rng(0), sum(pool.seconds for pool in pools)
-        steps = self.steps or min(round(LEAST_STEPS * max(seconds / LEAST_STEPS_SECONDS, 1) ** 0.5), MOST_STEPS)
+        steps = self.steps or min(round(LEAST_STEPS * max(seconds / FEW_SECONDS, 1) ** 0.5), MOST_STEPS)
+        model = flattened(copy.deepcopy(start), TUNING_FLATTENING)
+        if isinstance(model.scorer, ConvNetwork):
+            model.scorer.dropout = self.dropout
         stage = NeuralStage(
-            copy.deepcopy(start),
+            model,
             [pool.of(p for e in pool.examples for p in pieces(e, start.front_end.sample_rate, rng)) for pool in pools],
             steps=steps,
             batch_size=BATCH_SIZE,
@@ -96,7 +110,8 @@ class AdaptRecipe:
             seed=int(name.rpartition("-")[2], 16),
             sparing=True,
         )
-        return run.fit(name, stage)
+        run.fit(name, stage).scale = start.scale
+        return model
 
     def _gaussian(self, start: AcousticModel, pools: list[TrainingSet], run: Run, name: str) -> AcousticModel:
         """MAP, then extended Baum-Welch on the first pool, which has the user's labels."""
@@ -134,18 +149,41 @@ def _flat(model: Model, share: float) -> Model:
     return replace(model, members=[flattened(member, share) for member in model.members])
 
 
-def _unbiased(model: Model, start: Model, copies: list[tuple[Model, TrainingSet]]) -> Model:
-    """Adds a fusion and intervals, fitted on the errors that each copy makes on the files that it did not see."""
-    model = replace(model, groups=start.groups or list(range(len(start.members))))
-    held_out = copies[0][1].of(example for _, part in copies for example in part.examples)
-    decoded = [each for rival, part in copies for each in part.decode(rival)]
-    marked = [model.by_group(d.marked(e.duration)) for d, e in zip(decoded, held_out.examples, strict=True)]
-    truth, both = (
-        np.concatenate(held_out.references),
-        (joined(start, each, held_out) for each in (held_out.decode(start), decoded)),
-    )
-    figures = [1000 * np.abs(np.concatenate([each.times for each in marks]) - truth).mean() for marks in both]
-    log.info("mean error on held-out labelled files: %.1f ms before adapting, %.1f ms after", *figures)
-    model.fusion = fit_fusion(marked, held_out.references, "robust", LEAST_POINTS)
-    calibration = calibrate(model, decoded, held_out)
-    return replace(model, calibration=calibration if calibration.boundaries else start.calibration)
+def _groups(model: Model) -> list[int]:
+    return model.groups or list(range(len(model.members)))
+
+
+def _thinned(data: TrainingSet) -> TrainingSet:
+    return data.of(data.examples[:: math.ceil(data.seconds / MOST_HELD_OUT_SECONDS)])
+
+
+class _Trial(NamedTuple):
+    """One blend and flattening, tried by each copy on the files that it did not see."""
+
+    blend: float
+    flattening: float
+    held_out: TrainingSet
+    decoded: list[Decoded]
+    habits: Habits
+    error: float  # ms, after the habits' correction
+
+
+def _best_trial(start: Model, rivals: list[tuple[Model, TrainingSet]]) -> _Trial:
+    """The first settings, unless others beat them by more than chance would on so little speech."""
+    held_out, grouped = rivals[0][1].of(e for _, p in rivals for e in p.examples), replace(start, groups=_groups(start))
+
+    def trial(blend: float, flattening: float) -> _Trial:
+        decoded = [d for rival, part in rivals for d in part.decode(_flat(_blended(start, [rival], blend), flattening))]
+        marked = [grouped.by_group(d.marked(e.duration)) for d, e in zip(decoded, held_out.examples, strict=True)]
+        habits = Habits(marked, held_out.references, start.lead.topology.sizes)
+        return _Trial(blend, flattening, held_out, decoded, habits, habits.held_out_error())
+
+    blends = (1.0,) if all(member.is_gaussian for member in start.members) else BLENDS
+    trials = starmap(trial, product(blends, FLATTENINGS))
+    first, other = next(trials), min(trials, key=lambda each: each.error)
+    best = other if other.error * (1 + MARGIN * math.sqrt(FEW_SECONDS / held_out.seconds)) < first.error else first
+    before = np.concatenate([marks.times for marks in joined(start, held_out.decode(start), held_out)])
+    error = 1000 * np.abs(before - np.concatenate(held_out.references)).mean()
+    log.info("keeping %g of the change, and decoding with %g of the scale", best.blend, best.flattening)
+    log.info("mean error on held-out labelled files: %.1f ms before adapting, %.1f ms after", error, best.error)
+    return best
