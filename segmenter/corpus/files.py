@@ -115,9 +115,8 @@ def read_csv(path: Path, header: Sequence[str]) -> list[list[str]]:
     limit = csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # it belongs to the whole process
     try:
         for separator in ",;\t":
-            rows = csv.reader(
-                io.StringIO(text), delimiter=separator, skipinitialspace=f"{separator} " in text.partition("\n")[0]
-            )
+            spaced = f"{separator} " in text.partition("\n")[0]
+            rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=spaced)
             for names in ([cell.strip().lower() for cell in row] for row in rows):
                 if {*header} <= {*names}:
                     records = (dict(zip(names, row, strict=False)) for row in rows if any(row))

@@ -96,15 +96,10 @@ def _json(path: Path, failures: Failures, language: str | None) -> Iterator[Line
     for number, row in _rows(path, failures, language):
         try:
             if "audio_filepath" in row:
-                audio, start = (
-                    _located(row["audio_filepath"], path),
-                    _seconds(row, "offset") if row.get("offset") else 0.0,
-                )
-                end = (
-                    start + _seconds(row, "duration")
-                    if row.get("offset") is not None and "duration" in row
-                    else math.inf
-                )
+                audio = _located(row["audio_filepath"], path)
+                start = _seconds(row, "offset") if row.get("offset") else 0.0
+                is_part = row.get("offset") is not None and "duration" in row
+                end = start + _seconds(row, "duration") if is_part else math.inf
                 turn = _turn(start, end, row["text"], row.get("speaker", row.get("speaker_id")), audio)
                 yield Line(path, str(Path(*audio.parts[-2:]).with_suffix("")), audio, turn)
             elif "supervisions" in row:

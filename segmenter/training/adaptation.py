@@ -67,9 +67,8 @@ class AdaptRecipe:
         labelled, bare = data.labelled(), data.where(lambda example: example.times is None)
         folds = labelled.folds(self.folds) if self.folds > 1 else []
         rivals = [(self._tuned(start, [training], run), _thinned(held_out)) for training, held_out in folds]
-        best = (
-            _best_trial(start, rivals) if any(len(times) for _, part in rivals for times in part.references) else None
-        )
+        testable = any(len(times) for _, part in rivals for times in part.references)
+        best = _best_trial(start, rivals) if testable else None
         model = start
         if labelled.examples:
             tuned = [self._tuned(start, [labelled], run), *(rival for rival, _ in rivals)]

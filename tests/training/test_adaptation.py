@@ -3,11 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import soundfile
 
-from segmenter import Aligner, Interval, UsageError
+from segmenter import Aligner, Interval, UsageError, align_corpus
 from segmenter.corpus.textgrid import read_textgrid, write_textgrid
 from segmenter.text.matching import in_phone_set
 from segmenter.training import AdaptRecipe, MlRecipe, train
+from segmenter.training.adaptation import FLATTENINGS
 from tests.conftest import ROOT, starts, times
 
 QUICK = AdaptRecipe(steps=15)
@@ -39,7 +41,24 @@ def test_the_built_in_model_adapts_without_labels_and_keeps_its_english(english,
     assert times(after) != times(before)
 
 
+@pytest.mark.parametrize("files", [1, 2])
+def test_a_corrected_file_or_two_with_a_noise_tag_do_no_harm(english, sentences, tmp_path, files):
+    corpus = tmp_path / "corpus"
+    corpus.mkdir()
+    for number, (samples, text) in enumerate(sentences[:files]):
+        soundfile.write(corpus / f"{number}.wav", samples, 16_000)
+        (corpus / f"{number}.txt").write_text(f"{text.rpartition(' ')[0]} [noise]", "utf-8")
+    align_corpus(english, corpus, corpus)
+    assert [row.status for row in train(corpus, tmp_path / "model", QUICK)] == ["ok"] * files
+    adapted = Aligner.load(tmp_path / "model")
+    assert round(adapted._model.lead.scale / english._model.lead.scale, 6) in FLATTENINGS
+    before, after = (starts(each.align(*sentences[2], sample_rate=16_000)) for each in (english, adapted))
+    assert after == pytest.approx(before, abs=0.04)
+
+
 def test_a_wrong_call_is_refused(toy, tmp_path):
+    with pytest.raises(UsageError, match="dropout"):
+        AdaptRecipe(dropout=1)
     with pytest.raises(UsageError, match="recipe=adapt"):
         train(toy / "train", tmp_path, MlRecipe(), model="english")
     with pytest.raises(UsageError, match="would replace"):
