@@ -11,7 +11,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import torch
 
-from segmenter.fusion.module import DURATION_LIMITS, LEAST_SPREAD, MILLISECOND, TYPICAL_DURATION, Fusion, Marked
+from segmenter.fusion.module import LEAST_SPREAD, MILLISECOND, Fusion, Marked, stretch
 from segmenter.fusion.robust import KNEE, PENALTIES, fit_robust
 from segmenter.text.phones import broad_classes
 from segmenter.text.questions import Question, Tree
@@ -25,18 +25,15 @@ class Habits:
     def __init__(self, utterances: Sequence[Marked], references: Sequence[np.ndarray], phones: Collection[str]) -> None:
         """`phones` are all that the fusion may meet. Several members are weighted alike at every type of boundary."""
         self.phones = sorted({*phones, *(phone for each in utterances for phone in each.phones)})
-        self.joining = Fusion(1)
-        if utterances[0].marks.shape[1] > 1:
-            self.joining = fit_robust(utterances, references, penalty=max(PENALTIES))
-            self.joining.correction.data.zero_()
+        marks, spreads, types, sides, durations = Fusion(1, None, self.phones).inputs(utterances)
+        self.joining = fit_robust(utterances, references, penalty=max(PENALTIES)) if marks.shape[1] > 1 else Fusion(1)
         with torch.no_grad():
-            fused = self.joining(*self.joining.inputs(utterances)).numpy()
-        self.shifts = (np.concatenate(references) - fused) / MILLISECOND
-        _, spreads, _, sides, durations = (each.numpy() for each in Fusion(1, None, self.phones).inputs(utterances))
-        spreads = np.nanmean(spreads, axis=1).clip(LEAST_SPREAD)
-        self.noise = NOISE * spreads / np.median(spreads)
+            fused = self.joining(marks, spreads, types, 0 * sides, durations)  # phone 0 gets no correction
+        self.shifts = (np.concatenate(references) - fused.numpy()) / MILLISECOND
+        doubts = np.nanmean(spreads.numpy(), axis=1).clip(LEAST_SPREAD)
+        self.noise = NOISE * doubts / np.median(doubts)
         self.classes = np.unique(list(map(broad_classes(self.phones).get, self.phones)), return_inverse=True)[1]
-        self.terms = self._terms(sides - 1, np.log(durations.clip(*DURATION_LIMITS) / TYPICAL_DURATION))
+        self.terms = self._terms(sides.numpy() - 1, stretch(durations).numpy())
         self.owners = np.repeat(np.arange(len(references)), list(map(len, references)))
 
     def held_out_error(self) -> float:

@@ -27,6 +27,11 @@ class Marked(NamedTuple):
     spreads: np.ndarray | None = None  # like `marks`: each member's own doubt
 
 
+def stretch(durations: Tensor) -> Tensor:
+    """What a correction's slope multiplies."""
+    return (durations.clamp(*DURATION_LIMITS) / TYPICAL_DURATION).log()
+
+
 class Fusion(nn.Module):
     """fused = sum_i weight[type, i] * (mark[i] - bias[type, i]) + correction
 
@@ -74,8 +79,7 @@ class Fusion(nn.Module):
         weights = weights * (1 + spreads.nan_to_num() / LEAST_SPREAD) ** -self.trust
         fused = (weights * (marks.nan_to_num() - MILLISECOND * self.bias[types])).sum(1) / weights.sum(1)
         terms = self.correction[phones, torch.arange(2, device=phones.device)]
-        stretch = (durations.clamp(*DURATION_LIMITS) / TYPICAL_DURATION).log()
-        return fused + MILLISECOND * (terms[..., 0] + terms[..., 1] * stretch).sum(1)
+        return fused + MILLISECOND * (terms[..., 0] + terms[..., 1] * stretch(durations)).sum(1)
 
     @torch.no_grad()
     def fuse(self, utterance: Marked) -> np.ndarray:

@@ -64,6 +64,7 @@ class AdaptRecipe:
 
     def _adapt(self, start: Model, data: TrainingSet, run: Run) -> Model:
         """Copies adapted without some labelled files set how far to go, the scale, the biases and the intervals."""
+        start = replace(start, groups=start.groups or list(range(len(start.members))))
         labelled, bare = data.labelled(), data.where(lambda example: example.times is None)
         folds = labelled.folds(self.folds) if self.folds > 1 else []
         rivals = [(self._tuned(start, [training], run), _thinned(held_out)) for training, held_out in folds]
@@ -78,7 +79,7 @@ class AdaptRecipe:
             model = _blended(model, [self._tuned(model, pools, run)], UNTESTED_BLEND)
         if best is None:
             return model
-        model = replace(_flat(model, best.flattening), groups=_groups(start), fusion=best.habits.fusion())
+        model = replace(_flat(model, best.flattening), fusion=best.habits.fusion())
         calibration = calibrate(model, best.decoded, best.held_out)
         return replace(model, calibration=calibration if calibration.boundaries else start.calibration)
 
@@ -109,7 +110,7 @@ class AdaptRecipe:
             seed=int(name.rpartition("-")[2], 16),
             sparing=True,
         )
-        run.fit(name, stage).scale = start.scale
+        run.fit(name, stage).scale = start.scale  # in place, since `run` keeps this model
         return model
 
     def _gaussian(self, start: AcousticModel, pools: list[TrainingSet], run: Run, name: str) -> AcousticModel:
@@ -148,10 +149,6 @@ def _flat(model: Model, share: float) -> Model:
     return replace(model, members=[flattened(member, share) for member in model.members])
 
 
-def _groups(model: Model) -> list[int]:
-    return model.groups or list(range(len(model.members)))
-
-
 def _thinned(data: TrainingSet) -> TrainingSet:
     return data.of(data.examples[:: math.ceil(data.seconds / MOST_HELD_OUT_SECONDS)])
 
@@ -169,11 +166,11 @@ class _Trial(NamedTuple):
 
 def _best_trial(start: Model, rivals: list[tuple[Model, TrainingSet]]) -> _Trial:
     """The first settings, unless others beat them by more than chance would on so little speech."""
-    held_out, grouped = rivals[0][1].of(e for _, p in rivals for e in p.examples), replace(start, groups=_groups(start))
+    held_out = rivals[0][1].of(example for _, part in rivals for example in part.examples)
 
     def trial(blend: float, flattening: float) -> _Trial:
         decoded = [d for rival, part in rivals for d in part.decode(_flat(_blended(start, [rival], blend), flattening))]
-        marked = [grouped.by_group(d.marked(e.duration)) for d, e in zip(decoded, held_out.examples, strict=True)]
+        marked = [start.by_group(d.marked(e.duration)) for d, e in zip(decoded, held_out.examples, strict=True)]
         habits = Habits(marked, held_out.references, start.lead.topology.sizes)
         return _Trial(blend, flattening, held_out, decoded, habits, habits.held_out_error())
 
